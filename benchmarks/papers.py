@@ -17,9 +17,9 @@ from PIL import Image
 
 import gpumesh as gm
 from gpumesh import metrics
-from gpumesh._scenes import KINDS, draw_scene
 from gpumesh._studies.clock import best_time, using_threads
 from gpumesh._studies.compare.protocol import Protocol, contender
+from gpumesh._studies.scenes import KINDS, draw_scene
 from gpumesh._studies.significance import t_test
 
 PEPPERS = 11  # its place in Set14

@@ -3,9 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from gpumesh._lens import Lens
-from gpumesh._pixel_mesh import PixelMesh, diagonals
-from gpumesh._resample import resize, rotate, warp
+from gpumesh._geometry.lens import Lens
+from gpumesh._resample.functions import resize, rotate, warp
+from gpumesh._resample.pixel_mesh import PixelMesh, diagonals
 from gpumesh.backends import available_backends
 from gpumesh.backends.cpu import get_num_threads, set_num_threads
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gpumesh._mesh.model import Mesh
     from gpumesh._mesh.render import normal_map
     from gpumesh._mesh.storage import load_mesh
-    from gpumesh._transform import Resize
+    from gpumesh._resample.transform import Resize
     from gpumesh._video.file import resize_video
     from gpumesh._video.scaler import FrameScaler
 
@@ -62,7 +62,7 @@ _LAZY = {
     "load_mesh": "gpumesh._mesh.storage",
     "metrics": "gpumesh.metrics",
     "normal_map": "gpumesh._mesh.render",
-    "Resize": "gpumesh._transform",
+    "Resize": "gpumesh._resample.transform",
     "ResizeBatch": "gpumesh._datasets.batches",
     "resize_file": "gpumesh._files.convert",
     "resize_folder": "gpumesh._datasets.folder",

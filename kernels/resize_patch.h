@@ -18,7 +18,7 @@ template <int channels, int threads>
 class Patch {
  public:
   // The patch has a margin of one cell round those that are sampled. A raw row holds one pixel more, after up
-  // to 15 bytes of skew and before 4 that a read may run over. gpumesh/backends/cuda/fused.py allots the
+  // to 15 bytes of skew and before 4 that a read may run over. gpumesh/backends/cuda/resize.py allots the
   // memory.
   GPUMESH_INLINE Patch(const ByteTile& tile, int first_column, int last_column, int first_row, int last_row,
                        uint4* memory)

@@ -16,7 +16,7 @@ from gpumesh._files.convert import FileOptions, convert_file, samples_of, with_s
 from gpumesh._files.document import Document, Page, full_palette
 from gpumesh._files.errors import Report, one_line, warn_about
 from gpumesh._files.formats import converted_name
-from gpumesh._maps import MOST_SUPERSAMPLING
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING
 from gpumesh.backends.jobs import BORDERS
 
 Fill = tuple[float, ...] | str

@@ -7,17 +7,17 @@ from typing import Any
 import click
 
 import gpumesh
-from gpumesh import _geometry
+from gpumesh._base.atomic import refuse_overwriting
 from gpumesh._cli import options
 from gpumesh._files.adapt import adapted, check_size
-from gpumesh._files.atomic import refuse_overwriting
 from gpumesh._files.convert import samples_of
 from gpumesh._files.document import Document, Page
 from gpumesh._files.errors import naming, one_line, warn_about
 from gpumesh._files.formats import format_named, format_of_name
 from gpumesh._files.images import output_format, read_image, write_image
-from gpumesh._maps import MOST_SUPERSAMPLING
-from gpumesh._mesh.checks import MAX_SUBDIVISIONS
+from gpumesh._geometry import sizes
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING
+from gpumesh._mesh.array_checks import MAX_SUBDIVISIONS
 from gpumesh._mesh.fit import DENSITY, PRESETS
 from gpumesh._mesh.model import Mesh
 from gpumesh._mesh.wireframe import draw_wireframe
@@ -104,7 +104,7 @@ def _counts(mesh: Mesh) -> str:
 def _target_size(mesh: Mesh, shape: Any, scale: Any, default_scale: int) -> tuple[int, int]:
     if shape is not None and scale is not None:
         raise click.UsageError("Give --scale or --size, not both.")
-    return _geometry.target_size(mesh.shape, shape, scale or (None if shape else default_scale))
+    return sizes.target_size(mesh.shape, shape, scale or (None if shape else default_scale))
 
 
 @command.command("render")

@@ -10,7 +10,7 @@ from gpumesh._cli import images, options
 from gpumesh._cli.messages import complain
 from gpumesh._datasets.folder import FolderSummary, resize_folder
 from gpumesh._files.convert import FileOptions, resize_one
-from gpumesh._transform import Resize
+from gpumesh._resample.transform import Resize
 
 
 @click.command("resize")

@@ -5,12 +5,12 @@ from pathlib import Path
 import click
 
 import gpumesh
+from gpumesh._base.extras import require
 from gpumesh._cli import options
-from gpumesh._extras import require
 from gpumesh._files.document import Reading
 from gpumesh._files.errors import one_line, warn_about
 from gpumesh._files.plain import read_plain
-from gpumesh._mesh.checks import MAX_SUBDIVISIONS
+from gpumesh._mesh.array_checks import MAX_SUBDIVISIONS
 
 _MOST_PIXELS = 25_000_000  # each takes 48 bytes on the card
 _KEYS = """\

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpumesh
-from gpumesh import _geometry
 from gpumesh._cli import images, options
-from gpumesh._geometry import Size
+from gpumesh._geometry import sizes
+from gpumesh._geometry.sizes import Size
 
 Numbers = tuple[float, ...]
 # 3×3 matrices of fractions. They are exact, so unlike LAPACK's the result is the same on every machine.
@@ -62,7 +62,7 @@ def _map_and_size(source: Size, given: dict[str, Any]) -> tuple[Any, Size]:
     corners, forward = given["corners"], given["forward"]
     size = source if corners is None or forward else _size_of(corners)
     if given["shape"]:
-        size = _geometry.target_size(size, given["shape"])
+        size = sizes.target_size(size, given["shape"])
     if given["lens"]:
         x, y, radius, zoom = given["lens"]
         return gpumesh.Lens((x, y), radius, zoom), size

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh._resample import resize
-from gpumesh._transform import Resize, Scale, Shape
+from gpumesh._resample.functions import resize
+from gpumesh._resample.transform import Resize, Scale, Shape
 
 
 class ResizeBatch:

@@ -17,7 +17,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from gpumesh import _checks, _extras, backends
+from gpumesh import backends
+from gpumesh._base import checks, extras
 from gpumesh._datasets import processes, ray_data
 from gpumesh._datasets.journal import Header, Journal, Record, exclusive
 from gpumesh._datasets.plan import Plan
@@ -27,7 +28,7 @@ from gpumesh._files.convert import FileOptions
 from gpumesh._files.document import MAX_PIXELS
 from gpumesh._files.errors import StrPath, cause, warn_about
 from gpumesh._files.formats import usual_ending
-from gpumesh._transform import Resize, Scale, Shape
+from gpumesh._resample.transform import Resize, Scale, Shape
 from gpumesh.backends.cpu import get_num_threads
 
 STAGING = ".gpumesh-staging"
@@ -230,13 +231,13 @@ def resize_folder(
         backend=backend,
     )
     options = FileOptions(format, quality, max_pixels)
-    overwrite, progress = _checks.flag("overwrite", overwrite), _checks.flag("progress", progress)
+    overwrite, progress = checks.flag("overwrite", overwrite), checks.flag("progress", progress)
     if ray is None:
         backends.choose(backend)
     elif isinstance(ray, str):
-        _extras.require("ray.data", "ray")
+        extras.require("ray.data", "ray")
     else:
-        raise TypeError(f"ray must be 'local', an address or None, got {_checks.describe(ray)}")
+        raise TypeError(f"ray must be 'local', an address or None, got {checks.describe(ray)}")
     source, target, start = Path(source), Path(target), time.perf_counter()
     _check_folders(source, target)
     target.mkdir(parents=True, exist_ok=True)

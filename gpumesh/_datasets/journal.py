@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from gpumesh._files.atomic import atomic_write
+from gpumesh._base.atomic import atomic_write
 
 NAME = ".gpumesh-resume"
 VERSION = 1

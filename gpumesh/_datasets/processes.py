@@ -14,9 +14,9 @@ import sys
 from collections.abc import Generator, Iterable
 from typing import Any
 
+from gpumesh._base.prefetch import batched, map_ahead
 from gpumesh._datasets.worker import Outcome, Task, Worker
 from gpumesh._files.codecs.pillow import reusing_memory
-from gpumesh._overlap import batched, map_ahead
 from gpumesh.backends.cpu import set_num_threads
 
 _SHARE_FILES = 16

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh import _extras, backends
+from gpumesh import backends
+from gpumesh._base import extras
 from gpumesh._datasets.worker import Outcome, Task, Worker
 from gpumesh._files.errors import cause
 from gpumesh.backends.cpu import set_num_threads
@@ -30,7 +31,7 @@ _LOCAL_ENVIRONMENT = {
 @contextlib.contextmanager
 def connected(address: str, **resources: Any) -> Iterator[Any]:
     """The `ray` module, connected. A connection that the caller has made is used, and left open."""
-    ray = _extras.require("ray", "ray")
+    ray = extras.require("ray", "ray")
     if ray.is_initialized():
         yield ray
         return
@@ -153,7 +154,7 @@ def _quiet(logger: logging.Logger) -> Iterator[None]:
 
 def run(worker: Worker, tasks: Iterable[Task], count: int, address: str) -> Generator[Outcome, None, None]:
     """The outcome of each task, in any order."""
-    _extras.require("ray.data", "ray")
+    extras.require("ray.data", "ray")
     with connected(address) as ray, _quiet(logging.getLogger("ray.data")):
         try:
             for batch in _dataset(ray, worker, tasks, count).iter_batches(

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh import _arrays, _checks
-from gpumesh._overlap import batched, map_ahead
-from gpumesh._picture import Picture
-from gpumesh._resample import resize
-from gpumesh._transform import Resize, Scale, Shape
+from gpumesh._base import checks
+from gpumesh._base.prefetch import batched, map_ahead
+from gpumesh._images import kinds
+from gpumesh._images.picture import Picture
+from gpumesh._resample.functions import resize
+from gpumesh._resample.transform import Resize, Scale, Shape
 
 _BATCH_BYTES = 1 << 24
 
@@ -31,7 +32,7 @@ def resize_iter(
     Device arrays, and all images if `prefetch` is 0, are resized one by one when they are asked for.
     """
     settings = Resize(shape, scale=scale, **options)
-    return _resize_all(iter(images), settings, _checks.integer("prefetch", prefetch, 0, 2**20))
+    return _resize_all(iter(images), settings, checks.integer("prefetch", prefetch, 0, 2**20))
 
 
 def _resize_all(images: Iterator[Any], settings: Resize, prefetch: int) -> Iterator[Any]:
@@ -43,7 +44,7 @@ def _resize_all(images: Iterator[Any], settings: Resize, prefetch: int) -> Itera
         settings.size_for(Picture(image, settings.layout, settings.alpha, settings.method != "nearest").size)
         return _copy(image)
 
-    for on_device, run in itertools.groupby(images, _arrays.is_on_device):
+    for on_device, run in itertools.groupby(images, kinds.is_on_device):
         if on_device or prefetch == 0:  # the device's current stream belongs to the caller's thread
             yield from map(resize_batch, run)
             continue
@@ -54,10 +55,10 @@ def _resize_all(images: Iterator[Any], settings: Resize, prefetch: int) -> Itera
 
 
 def _copy(image: Any) -> Any:
-    if _arrays.is_pillow(image):
+    if kinds.is_pillow(image):
         return image.copy()
-    return _arrays.restore(np.array(_arrays.view(image)), image)
+    return kinds.restore(np.array(kinds.view(image)), image)
 
 
 def _bytes(image: Any) -> int:
-    return int(4 * image.width * image.height if _arrays.is_pillow(image) else _arrays.view(image).nbytes)
+    return int(4 * image.width * image.height if kinds.is_pillow(image) else kinds.view(image).nbytes)

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gpumesh import backends
-from gpumesh._files.atomic import new_file, temporary_name
+from gpumesh._base.atomic import new_file, temporary_name
+from gpumesh._base.prefetch import batched, map_ahead
 from gpumesh._files.codecs.pillow import reusing_memory
 from gpumesh._files.convert import FileOptions, check_sizes, report_precision, resized, result_bytes
 from gpumesh._files.document import Document
 from gpumesh._files.errors import cause
 from gpumesh._files.formats import Format, ending_of, format_named
 from gpumesh._files.images import decode, encode
-from gpumesh._overlap import batched, map_ahead
-from gpumesh._transform import Resize
+from gpumesh._resample.transform import Resize
 
 _BATCH_FILES = 256
 _BATCH_BYTES = 1 << 28

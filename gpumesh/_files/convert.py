@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumesh import _checks, _memory
+from gpumesh._base import checks, memory
+from gpumesh._base.atomic import refuse_overwriting
 from gpumesh._files.adapt import check_size
-from gpumesh._files.atomic import refuse_overwriting
 from gpumesh._files.document import MAX_PIXELS, Document, Page
 from gpumesh._files.errors import Report, StrPath, naming, warn_about
 from gpumesh._files.formats import Format, format_named
 from gpumesh._files.images import output_format, read_image, write_image
-from gpumesh._picture import OPAQUE
-from gpumesh._resample import resize
-from gpumesh._transform import Resize, Scale, Shape
+from gpumesh._images.picture import OPAQUE
+from gpumesh._resample.functions import resize
+from gpumesh._resample.transform import Resize, Scale, Shape
 
 _EXACT_IN_FLOAT32 = 2**24
 
@@ -34,8 +34,8 @@ class FileOptions:
         if self.format is not None:
             format_named(self.format)
         if self.quality is not None:
-            vars(self)["quality"] = _checks.integer("quality", self.quality, 1, 100)
-        _checks.integer("max_pixels", self.max_pixels, 1, 2**63)
+            vars(self)["quality"] = checks.integer("quality", self.quality, 1, 100)
+        checks.integer("max_pixels", self.max_pixels, 1, 2**63)
 
 
 def samples_of(page: Page, method: str) -> NDArray[Any]:
@@ -113,7 +113,7 @@ def check_sizes(document: Document, settings: Resize, target: Format) -> None:
     """Refuse, before the work, a result that the format or the memory cannot hold."""
     for page in document.pages:
         check_size(settings.size_for(page.pixels.shape[:2]), target)
-    _memory.check_fits("the result", result_bytes(document, settings))
+    memory.check_fits("the result", result_bytes(document, settings))
 
 
 def result_bytes(document: Document, settings: Resize) -> int:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpumesh import _arrays, _checks, _memory
-from gpumesh._mesh import checks
+from gpumesh._base import checks, memory
+from gpumesh._images import kinds
+from gpumesh._images.picture import LAYOUTS, Picture
+from gpumesh._mesh.array_checks import MAX_CHANNELS, MAX_COORDINATE, MAX_TRIANGLES, MAX_VALUE
 from gpumesh._mesh.model import Mesh
-from gpumesh._picture import LAYOUTS, Picture
 from gpumesh.backends.cpu import native
 from gpumesh.backends.numpy.values import load
 
@@ -19,7 +20,7 @@ SUBDIVISIONS = 3
 
 _LANES = 4  # channels that the native code takes at once
 _FRAME_VERTICES = 4
-_MOST_VERTICES = checks.MAX_TRIANGLES // 2
+_MOST_VERTICES = MAX_TRIANGLES // 2
 _MOST_PIXELS = 1 << 29  # edgels are numbered in int32
 _WORKING_BYTES = 100  # for each pixel, roughly
 
@@ -52,21 +53,21 @@ def fit_mesh(
     Returns:
         A `Mesh`, or a list of them for a batch or a list of images.
     """
-    density = _checks.finite("density", density)
+    density = checks.finite("density", density)
     if not 0 < density <= 1:
         raise ValueError(f"density must be above 0 and at most 1 (0.04 is 4% of the pixels), got {density:g}")
     if vertices is not None:
-        vertices = _checks.integer("vertices", vertices, _FRAME_VERTICES, _MOST_VERTICES)
-    preset = _checks.choice("preset", preset, PRESETS)
-    method = preset if _checks.flag("edges", edges) else "delaunay"
-    alpha = None if alpha is None else _checks.flag("alpha", alpha)
-    layout = None if layout is None else _checks.choice("layout", layout, LAYOUTS)
+        vertices = checks.integer("vertices", vertices, _FRAME_VERTICES, _MOST_VERTICES)
+    preset = checks.choice("preset", preset, PRESETS)
+    method = preset if checks.flag("edges", edges) else "delaunay"
+    alpha = None if alpha is None else checks.flag("alpha", alpha)
+    layout = None if layout is None else checks.choice("layout", layout, LAYOUTS)
 
     def fit_input(given: Any) -> Mesh | list[Mesh]:
-        with _arrays.working_on(given):
+        with kinds.working_on(given):
             picture = Picture(given, layout, alpha)
             check_size(picture.batch.shape[1:])
-            batch = _arrays.to_host(picture.batch)
+            batch = kinds.to_host(picture.batch)
         budget = vertices or round(density * math.prod(picture.size))
         meshes = []
         for pixels in batch:
@@ -80,25 +81,25 @@ def fit_mesh(
 
 def check_size(shape: tuple[int, int, int]) -> None:
     height, width, channels = shape
-    if max(height, width) > checks.MAX_COORDINATE or height * width > _MOST_PIXELS:
+    if max(height, width) > MAX_COORDINATE or height * width > _MOST_PIXELS:
         raise ValueError(
-            f"image must have at most {_MOST_PIXELS:,} pixels and {checks.MAX_COORDINATE:,} on a side to "
+            f"image must have at most {_MOST_PIXELS:,} pixels and {MAX_COORDINATE:,} on a side to "
             f"be fitted with a mesh, got {width:,}×{height:,}"
         )
-    if channels > checks.MAX_CHANNELS:
+    if channels > MAX_CHANNELS:
         raise ValueError(
-            f"image must have at most {checks.MAX_CHANNELS} channels to be fitted with a mesh, got {channels}"
+            f"image must have at most {MAX_CHANNELS} channels to be fitted with a mesh, got {channels}"
         )
-    _memory.check_fits("fitting a mesh", height * width * (_WORKING_BYTES + 8 * channels))
+    memory.check_fits("fitting a mesh", height * width * (_WORKING_BYTES + 8 * channels))
 
 
 @np.errstate(all="ignore")
 def _finite_samples(pixels: NDArray[Any], opaque: float) -> Samples:
     samples: Samples = load(pixels, opaque)
-    if pixels.dtype.kind == "f" and not (usable := np.abs(samples) <= checks.MAX_VALUE).all():
+    if pixels.dtype.kind == "f" and not (usable := np.abs(samples) <= MAX_VALUE).all():
         row, column, channel = np.argwhere(~usable)[0]
         raise ValueError(
-            f"image must be finite and within ±{checks.MAX_VALUE:g} to be fitted with a mesh, got "
+            f"image must be finite and within ±{MAX_VALUE:g} to be fitted with a mesh, got "
             f"{pixels[row, column, channel]} at row {row}, column {column}"
         )
     return samples

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpumesh import _arrays, _checks, backends
-from gpumesh._mesh import checks, render, scattered, surface, topology
+from gpumesh import backends
+from gpumesh._base import checks
+from gpumesh._images import kinds
+from gpumesh._mesh import array_checks, render, scattered, surface, topology
+from gpumesh._mesh.array_checks import MAX_TRIANGLES
 from gpumesh._mesh.request import check_request
 from gpumesh._mesh.streams import File
 from gpumesh._mesh.topology import Indices
@@ -58,35 +61,39 @@ class Mesh:
         subdivisions: int = 0,
         alpha: bool = False,
     ) -> None:
-        points, values = checks.points(points), checks.values(values)
-        triangles = checks.indices("triangles", triangles, 3, len(points), "points")
-        if not 1 <= len(triangles) <= checks.MAX_TRIANGLES:
-            raise ValueError(f"triangles must have 1 to {checks.MAX_TRIANGLES} rows, got {len(triangles)}")
+        points, values = array_checks.points(points), array_checks.values(values)
+        triangles = array_checks.indices("triangles", triangles, 3, len(points), "points")
+        if not 1 <= len(triangles) <= MAX_TRIANGLES:
+            raise ValueError(f"triangles must have 1 to {MAX_TRIANGLES} rows, got {len(triangles)}")
         if wedges is None and len(values) != len(points):
             raise ValueError(
                 f"values must have a row for each of the {len(points)} points, got {len(values)}"
             )
-        wedges = triangles if wedges is None else checks.indices("wedges", wedges, 3, len(values), "values")
+        wedges = (
+            triangles if wedges is None else array_checks.indices("wedges", wedges, 3, len(values), "values")
+        )
         if wedges.shape != triangles.shape:
             raise ValueError(
                 f"wedges must have the shape of triangles, {triangles.shape}, got {wedges.shape}"
             )
-        if _checks.flag("alpha", alpha) and values[0].size < 2:
+        if checks.flag("alpha", alpha) and values[0].size < 2:
             raise ValueError(f"alpha needs values of at least 2 channels, got shape {values.shape}")
-        tears = checks.indices("tears", [] if tears is None else tears, 2, len(points), "points")
+        tears = array_checks.indices("tears", [] if tears is None else tears, 2, len(points), "points")
         twins, torn = topology.find_twins(triangles), topology.find_torn(triangles, tears)
         topology.check_wedges(triangles, wedges, twins, torn)
-        checks.check_areas(points, triangles)
+        array_checks.check_areas(points, triangles)
         vars(self).update(
-            shape=checks.source_shape(shape),
+            shape=array_checks.source_shape(shape),
             points=points,
             triangles=triangles,
             values=values,
             wedges=wedges,
             tears=tears,
-            corners=checks.corners(np.zeros(len(points), bool) if corners is None else corners, len(points)),
-            dtype=checks.image_dtype(dtype),
-            subdivisions=checks.levels("subdivisions", subdivisions),
+            corners=array_checks.corners(
+                np.zeros(len(points), bool) if corners is None else corners, len(points)
+            ),
+            dtype=array_checks.image_dtype(dtype),
+            subdivisions=array_checks.levels("subdivisions", subdivisions),
             alpha=bool(alpha),
             _twins=twins,
             _torn=torn,
@@ -125,7 +132,7 @@ class Mesh:
 
     def subdivide(self, levels: int = 1, *, backend: str = "auto") -> "Mesh":
         """The mesh after Loop subdivision. Its own `subdivisions` are fewer by `levels`, down to 0."""
-        levels = checks.levels("levels", levels)
+        levels = array_checks.levels("levels", levels)
         coarse, bits = surface.to_surface(self)
         fields = surface.mesh_fields(surface.subdivide(coarse, levels, backends.choose(backend)), bits)
         fields["values"] = fields["values"].reshape(-1, *self.values.shape[1:])
@@ -161,7 +168,7 @@ class Mesh:
             fill: The value wherever there is no triangle: a number, or one for each channel.
             dtype: The result's type, if not the mesh's. Values keep their units; floats are not rounded.
         """
-        with _arrays.working_on(inverse_map):
+        with kinds.working_on(inverse_map):
             request = check_request(
                 self, shape, scale, inverse_map, subdivisions, supersample, align_corners, border, backend
             )

@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpumesh import _arrays, _checks, _memory, backends
-from gpumesh._mesh import checks, normals, shades
+from gpumesh import backends
+from gpumesh._base import checks, memory
+from gpumesh._images import kinds
+from gpumesh._mesh import array_checks, normals, shades
+from gpumesh._mesh.array_checks import MAX_VALUE
 from gpumesh._mesh.request import Request, check_request
-from gpumesh._operations import check_fill
+from gpumesh._resample.operations import check_fill
 from gpumesh.backends.jobs import Array
 from gpumesh.backends.mesh_jobs import INTERPOLANTS, LANES, Shading, Surface, lattice_size
 from gpumesh.backends.numpy import values as stored
@@ -22,8 +25,8 @@ _DRAWN_DTYPES = ("uint8", "uint16", "float32")
 
 
 def render(mesh: "Mesh", request: Request, interpolant: object, fill: object, dtype: Any) -> Array:
-    interpolant = _checks.choice("interpolant", interpolant, INTERPOLANTS)
-    dtype = mesh.dtype if dtype is None else checks.image_dtype(dtype)
+    interpolant = checks.choice("interpolant", interpolant, INTERPOLANTS)
+    dtype = mesh.dtype if dtype is None else array_checks.image_dtype(dtype)
     channels = mesh.values[0].size
     opaque = shades.opaque(mesh.dtype) if mesh.alpha else 0.0
     fills = _padded(_check_fill(fill, dtype, channels, opaque))
@@ -62,7 +65,7 @@ def _shading(mesh: "Mesh", request: Request, surface: Surface, interpolant: str)
     # The lattice depends on the mesh alone, so that every size shows the same surface.
     count = len(mesh.triangles)
     divisions = max((16 if count <= 1 << 13 else 8 if count <= 1 << 17 else 4) >> request.levels, 2)
-    _memory.check_fits("the table of patches", len(surface.triangles) * lattice_size(divisions) * 4 * LANES)
+    memory.check_fits("the table of patches", len(surface.triangles) * lattice_size(divisions) * 4 * LANES)
     smoothness = normals.smoothness(_normals(mesh, request, surface)) if interpolant == "hybrid" else None
     return Shading(interpolant, None, divisions, smoothness)
 
@@ -83,8 +86,8 @@ def _heights(request: Request) -> Array:
 def _check_fill(fill: object, dtype: np.dtype, channels: int, opaque: float) -> Array:
     with np.errstate(over="ignore"):
         values = check_fill(fill, dtype, channels).astype(np.float32)
-    if (np.abs(values) > checks.MAX_VALUE).any():
-        raise ValueError(f"fill must be NaN or within ±{checks.MAX_VALUE:g}, got {_checks.describe(fill)}")
+    if (np.abs(values) > MAX_VALUE).any():
+        raise ValueError(f"fill must be NaN or within ±{MAX_VALUE:g}, got {checks.describe(fill)}")
     return stored.load(values, opaque)
 
 
@@ -109,8 +112,8 @@ def normal_map(
     from gpumesh._mesh.model import Mesh
 
     if not isinstance(mesh, Mesh):
-        raise TypeError(f"mesh must be a Mesh, such as fit_mesh returns, got {_checks.describe(mesh)}")
-    with _arrays.working_on(inverse_map):
+        raise TypeError(f"mesh must be a Mesh, such as fit_mesh returns, got {checks.describe(mesh)}")
+    with kinds.working_on(inverse_map):
         request = check_request(
             mesh, shape, scale, inverse_map, subdivisions, supersample, align_corners, border, backend
         )

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gpumesh import _arrays, _checks, _geometry, _memory, backends
-from gpumesh._geometry import Size
-from gpumesh._maps import MOST_SUPERSAMPLING, InverseMap
-from gpumesh._mesh import checks
+from gpumesh import backends
+from gpumesh._base import checks, memory
+from gpumesh._geometry import sizes
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap
+from gpumesh._geometry.sizes import Size
+from gpumesh._images import kinds
+from gpumesh._mesh import array_checks
 from gpumesh._mesh.surface import Cropper, subdivide, to_surface
 from gpumesh.backends.jobs import BORDERS, Array, Field, Mapping
 from gpumesh.backends.mesh_jobs import LANES, Axes, Surface, View
@@ -62,16 +65,16 @@ def check_request(
     mesh: "Mesh", shape: object, scale: object, inverse_map: object, subdivisions: object,
     supersample: object, align_corners: object, border: object, backend: object,
 ) -> Request:  # fmt: skip
-    levels = mesh.subdivisions if subdivisions is None else checks.levels("subdivisions", subdivisions)
+    levels = mesh.subdivisions if subdivisions is None else array_checks.levels("subdivisions", subdivisions)
     if (count := len(mesh.triangles) << 2 * levels) > _MOST_TRIANGLES:
         raise ValueError(f"subdivisions must give at most {_MOST_TRIANGLES:,} triangles, got {count:,}")
-    side = _checks.integer("supersample", supersample, 1, MOST_SUPERSAMPLING)
-    aligned, border = _checks.flag("align_corners", align_corners), _checks.choice("border", border, BORDERS)
+    side = checks.integer("supersample", supersample, 1, MOST_SUPERSAMPLING)
+    aligned, border = checks.flag("align_corners", align_corners), checks.choice("border", border, BORDERS)
     mapping = None if inverse_map is None else _check_map(inverse_map, scale, aligned)
     size = _target_size(mesh.shape, shape, scale, mapping)
-    _memory.check_fits("the result", size[0] * size[1] * max(mesh.values[0].size, 3) * 4)
+    memory.check_fits("the result", size[0] * size[1] * max(mesh.values[0].size, 3) * 4)
     samples = size[0] * size[1] * side * side * _EFFORT
-    on_device = _arrays.is_on_device(inverse_map)
+    on_device = kinds.is_on_device(inverse_map)
     name = backends.choose(backend, on_device=on_device, samples=samples)
 
     surface, bits = to_surface(mesh)
@@ -83,7 +86,7 @@ def check_request(
     else:
         [(_, geometry)] = mapping.runs(size, side)
         if isinstance(geometry, Field) and name != "cuda":
-            geometry = Field(_arrays.to_host(geometry.positions))
+            geometry = Field(kinds.to_host(geometry.positions))
     tile_bits = _tile_bits(surface, levels, mesh.shape, bits)
     view = View(geometry, side, mesh.shape, bits, margin, border, np.zeros(LANES, np.float32), tile_bits)
     return Request(surface, size, view, levels, name, (backend, name) == ("auto", "cuda") and not on_device)
@@ -101,7 +104,7 @@ def _check_map(inverse_map: object, scale: object, align_corners: bool) -> Inver
 def _target_size(source: Size, shape: object, scale: object, mapping: InverseMap | None) -> Size:
     if mapping is not None:
         return mapping.target_size(source, shape)
-    return source if shape is None and scale is None else _geometry.target_size(source, shape, scale)
+    return source if shape is None and scale is None else sizes.target_size(source, shape, scale)
 
 
 def _spans_whole_pixels(mesh: "Mesh") -> bool:

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumesh._mesh import checks, surface, topology
+from gpumesh._mesh import array_checks, surface, topology
 from gpumesh._mesh.triangulate import triangulate
 
 
 def mesh_fields(given_points: ArrayLike, given_values: ArrayLike, given_shape: object) -> dict[str, Any]:
     points, values, shape = (
-        checks.points(given_points),
-        checks.values(given_values),
-        checks.source_shape(given_shape),
+        array_checks.points(given_points),
+        array_checks.values(given_values),
+        array_checks.source_shape(given_shape),
     )
     if len(values) != len(points):
         raise ValueError(f"values must have a row for each of the {len(points)} points, got {len(values)}")
@@ -37,5 +37,5 @@ def mesh_fields(given_points: ArrayLike, given_values: ArrayLike, given_shape: o
         "points": points[kept],
         "triangles": triangles,
         "values": means,
-        "dtype": dtype if dtype in checks.DTYPES else "float64",
+        "dtype": dtype if dtype in array_checks.DTYPES else "float64",
     }

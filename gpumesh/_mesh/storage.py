@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from gpumesh import _checks
-from gpumesh._mesh.checks import DTYPES
+from gpumesh._base import checks
+from gpumesh._mesh.array_checks import DTYPES
 from gpumesh._mesh.model import Mesh
 from gpumesh._mesh.streams import File, reading, writing
 
@@ -66,7 +66,7 @@ def load_mesh(path: File, *, max_bytes: int = MAX_BYTES) -> Mesh:
     Nothing is unpickled and everything is checked. A damaged file raises ValueError, and so does one
     whose arrays would unpack to more than `max_bytes`.
     """
-    max_bytes = _checks.integer("max_bytes", max_bytes, 1, 1 << 62)
+    max_bytes = checks.integer("max_bytes", max_bytes, 1, 1 << 62)
     with reading(path) as stream:
         try:
             return _read_mesh(stream, max_bytes)
@@ -86,12 +86,12 @@ def _read_mesh(stream: IO[bytes], max_bytes: int) -> Mesh:
             raise ValueError(f"it unpacks to {size:,} bytes, more than max_bytes={max_bytes:,}")
         kind, version = (_read_member(archive, name, member) for name, member in _IDENTITY.items())
         if kind != FORMAT:
-            raise ValueError(f"format must be {FORMAT!r}, got {_checks.describe(kind)}")
+            raise ValueError(f"format must be {FORMAT!r}, got {checks.describe(kind)}")
         if version != VERSION:
             advice = "; upgrade gpumesh" if version > VERSION else ""
             raise ValueError(f"it has version {version}, and this release reads version {VERSION}{advice}")
         fields = {name: _read_member(archive, name, member) for name, member in _FIELDS.items()}
-    _checks.choice("dtype", fields["dtype"], DTYPES)  # np.dtype would parse any text
+    checks.choice("dtype", fields["dtype"], DTYPES)  # np.dtype would parse any text
     return Mesh(**fields)
 
 

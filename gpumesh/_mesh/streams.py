@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import IO
 
-from gpumesh import _checks
-from gpumesh._files.atomic import atomic_write
+from gpumesh._base import checks
+from gpumesh._base.atomic import atomic_write
 
 File = str | os.PathLike[str] | IO[bytes]
 
@@ -22,5 +22,5 @@ def writing(file: File) -> AbstractContextManager[IO[bytes]]:
 
 def _as_it_is(file: IO[bytes], method: str) -> AbstractContextManager[IO[bytes]]:
     if not hasattr(file, method) or hasattr(file, "encoding"):
-        raise TypeError(f"path must be a path or a binary file, got {_checks.describe(file)}")
+        raise TypeError(f"path must be a path or a binary file, got {checks.describe(file)}")
     return nullcontext(file)

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpumesh import _memory, backends
-from gpumesh._mesh import checks, topology
+from gpumesh import backends
+from gpumesh._base import memory
+from gpumesh._mesh import topology
+from gpumesh._mesh.array_checks import MAX_TRIANGLES
 from gpumesh.backends.jobs import POSITION_BITS, Array
 from gpumesh.backends.mesh_jobs import COORDINATE_BITS, CORNER, SMOOTH, TEAR, Surface
 
@@ -47,9 +49,9 @@ def _kinds(mesh: "Mesh", points: Array, sharp: Array) -> Array:
 
 def subdivide(surface: Surface, levels: int, backend: str) -> Surface:
     count = len(surface.triangles) << 2 * levels
-    if count > checks.MAX_TRIANGLES:
-        raise ValueError(f"subdivisions must give at most {checks.MAX_TRIANGLES:,} triangles, got {count:,}")
-    _memory.check_fits(f"a mesh of {count:,} triangles", count * (64 + 8 * surface.values.shape[1]))
+    if count > MAX_TRIANGLES:
+        raise ValueError(f"subdivisions must give at most {MAX_TRIANGLES:,} triangles, got {count:,}")
+    memory.check_fits(f"a mesh of {count:,} triangles", count * (64 + 8 * surface.values.shape[1]))
     for _ in range(levels):
         surface = backends.stages(backend, "surface").subdivide(surface)
     return surface

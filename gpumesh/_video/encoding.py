@@ -8,7 +8,7 @@ from pathlib import Path
 import av
 import av.codec
 
-from gpumesh import _checks
+from gpumesh._base import checks
 from gpumesh._files.errors import Report, listed
 from gpumesh._files.formats import ending_of
 from gpumesh._video.appearance import hdr_parameters
@@ -54,13 +54,13 @@ class Encoding:
     def __post_init__(self) -> None:
         for name in ("codec", "pixel_format"):
             if not isinstance(getattr(self, name), str | None):
-                raise TypeError(f"{name} must be a string, got {_checks.describe(getattr(self, name))}")
+                raise TypeError(f"{name} must be a string, got {checks.describe(getattr(self, name))}")
         if self.crf is not None and self.bitrate is not None:
             raise ValueError("give either crf or bitrate, got both")
         if self.crf is not None:
-            _checks.finite("crf", self.crf)
+            checks.finite("crf", self.crf)
         if self.bitrate is not None:
-            _checks.integer("bitrate", self.bitrate, 1000, 2**31 - 1)
+            checks.integer("bitrate", self.bitrate, 1000, 2**31 - 1)
 
 
 def container_for(path: Path) -> str:
@@ -105,7 +105,7 @@ def choose_pixel_format(
     """The source's own format if the encoder takes it, else the nearest."""
     names = [each.name for each in encoder.video_formats or [source]]
     if wanted is not None:
-        return av.VideoFormat(_checks.choice(f"pixel_format for {encoder.name}", wanted, names))
+        return av.VideoFormat(checks.choice(f"pixel_format for {encoder.name}", wanted, names))
     for name in (source.name, source.name.replace("yuvj", "yuv")):
         if name in names:
             return av.VideoFormat(name)

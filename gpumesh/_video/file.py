@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from gpumesh import _checks, _extras, backends
-from gpumesh._files.atomic import refuse_overwriting
+from gpumesh import backends
+from gpumesh._base import checks, extras
+from gpumesh._base.atomic import refuse_overwriting
 from gpumesh._files.errors import StrPath
-from gpumesh._transform import Resize, Scale, Shape
+from gpumesh._resample.transform import Resize, Scale, Shape
 
 
 def resize_video(
@@ -42,7 +43,7 @@ def resize_video(
     settings = Resize(shape, scale=scale, method=method, rule=rule, backend=backend)
     backends.choose(backend)
     refuse_overwriting(source, target)
-    _extras.require("av", "video")
+    extras.require("av", "video")
     from gpumesh._video.encoding import Encoding
     from gpumesh._video.transcode import transcode
 
@@ -51,8 +52,8 @@ def resize_video(
         Path(target),
         settings,
         Encoding(codec, crf, preset, bitrate, pixel_format, codec_options or {}),
-        track=_checks.integer("track", track, 0, 2**16),
-        audio=_checks.flag("audio", audio),
-        deinterlace=_checks.flag("deinterlace", deinterlace),
-        progress=_checks.flag("progress", progress),
+        track=checks.integer("track", track, 0, 2**16),
+        audio=checks.flag("audio", audio),
+        deinterlace=checks.flag("deinterlace", deinterlace),
+        progress=checks.flag("progress", progress),
     )

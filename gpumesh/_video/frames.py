@@ -7,7 +7,7 @@ import av.logging
 import numpy as np
 from av.video.reformatter import Colorspace
 
-from gpumesh._transform import Resize
+from gpumesh._resample.transform import Resize
 from gpumesh._video import encoding
 from gpumesh._video.appearance import FULL
 from gpumesh._video.design import Design

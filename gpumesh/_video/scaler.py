@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh import _arrays, _checks, _memory, _operations, _request, backends
-from gpumesh._geometry import Framing, Size
-from gpumesh._maps import MOST_SUPERSAMPLING
-from gpumesh._transform import Resize, Scale, Shape
+from gpumesh import backends
+from gpumesh._base import checks, memory
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING
+from gpumesh._geometry.sizes import Framing, Size
+from gpumesh._images import kinds
+from gpumesh._resample import dispatch, operations
+from gpumesh._resample.transform import Resize, Scale, Shape
 from gpumesh._video.pixel_formats import SITINGS, PixelFormat, Plane, pixel_format_named
 from gpumesh.backends.jobs import Array, is_host
 
@@ -19,7 +22,7 @@ _NEVER_OVERSHOOT = ("nearest", "bilinear", "ddt")
 
 def check_pixel_format(name: object) -> PixelFormat:
     if not isinstance(name, str):
-        raise TypeError(f"pixel_format must be a string, got {_checks.describe(name)}")
+        raise TypeError(f"pixel_format must be a string, got {checks.describe(name)}")
     if (found := pixel_format_named(name)) is None:
         examples = "yuv420p, yuv422p10le, yuva444p, gbrp, gray, nv12, p010le, rgb24 or bgra"
         raise ValueError(f"pixel_format must be one such as {examples}, got {name!r}")
@@ -29,11 +32,11 @@ def check_pixel_format(name: object) -> PixelFormat:
 def _empty(shape: tuple[int, ...], like: Array) -> Array:
     if not is_host(like):
         return backends.stages("cuda", "pixels").empty(shape, like.dtype)
-    _memory.check_fits("the frame", math.prod(shape) * like.itemsize)
+    memory.check_fits("the frame", math.prod(shape) * like.itemsize)
     return np.empty(shape, like.dtype)
 
 
-def _operation(plane: Plane, source: Size, target: Size, siting: str, method: str) -> _request.Operation:
+def _operation(plane: Plane, source: Size, target: Size, siting: str, method: str) -> dispatch.Operation:
     """What puts each of the plane's new samples where it belongs under the new luma."""
     site = plane.site(siting)
     quarters = int(4 * site[0]), int(4 * site[1])
@@ -43,12 +46,12 @@ def _operation(plane: Plane, source: Size, target: Size, siting: str, method: st
         for side, factor in zip(size, plane.subsampling, strict=True)
     )
     if source == target or (whole and all(4 * place % 1 == 0 for place in site)):
-        return _operations.Resize(plane.size(target), None, Framing(siting=quarters))
+        return operations.Resize(plane.size(target), None, Framing(siting=quarters))
     # At an odd size the chroma overhangs the frame, so the ratio of its own sizes would be the wrong one.
     y, x = (Fraction(old, new) for old, new in zip(source, target, strict=True))
     matrix = np.array([[x, 0, site[1] * (x - 1)], [0, y, site[0] * (y - 1)]], np.float64)
     supersample = min(math.ceil(max(x, y)), MOST_SUPERSAMPLING)
-    return _operations.Warp(matrix, plane.size(target), "edge", 0, supersample, method)
+    return operations.Warp(matrix, plane.size(target), "edge", 0, supersample, method)
 
 
 class _Plan:
@@ -66,7 +69,7 @@ class _Plan:
             # The eye takes its detail from luma, so chroma is not worth the time of `refined`.
             method = "ddt" if plane.is_chroma and settings.method == "refined" else settings.method
             layout = {1: "HW", 2: "NHW"}.get(plane.channels, "HWC")
-            options = _request.check_options(
+            options = dispatch.check_options(
                 method, settings.rule, plane.channels == 4, layout, order, settings.backend
             )
             self._steps.append((_operation(plane, source, self.target, siting, method), options))
@@ -108,9 +111,9 @@ class _Plan:
         self.check("out", targets, self.target)
         for source, target, (operation, options) in zip(sources, targets, self._steps, strict=True):
             if options.layout == "NHW":  # interleaved U and V each get their own mesh, as planar ones do
-                _request.resample(source.transpose(2, 0, 1), operation, options, target.transpose(2, 0, 1))
+                dispatch.resample(source.transpose(2, 0, 1), operation, options, target.transpose(2, 0, 1))
             else:
-                _request.resample(source, operation, options, target)
+                dispatch.resample(source, operation, options, target)
             if 8 < self.format.bits < 16:
                 self._keep_to_bits(target, options.sampler.method)
 
@@ -148,7 +151,7 @@ class FrameScaler:
     ) -> None:
         self._settings = Resize(shape, scale=scale, method=method, rule=rule, backend=backend)
         self._format = check_pixel_format(pixel_format)
-        self._pixel_format, self._siting = pixel_format, _checks.choice("siting", siting, SITINGS)
+        self._pixel_format, self._siting = pixel_format, checks.choice("siting", siting, SITINGS)
         self._planned: tuple[object, _Plan] | None = None
 
     def __call__(self, frame: Any, out: Any = None) -> Any:
@@ -160,9 +163,9 @@ class FrameScaler:
         if isinstance(frame, list | tuple):
             if not frame:
                 raise ValueError("frame must have planes, got none")
-            with _arrays.working_on(frame[0]):
+            with kinds.working_on(frame[0]):
                 return self._scale_planes(frame, out)
-        with _arrays.working_on(frame):
+        with kinds.working_on(frame):
             return self._scale_array(frame, out)
 
     def _plan(self, size: Size, first: Array) -> _Plan:
@@ -172,19 +175,19 @@ class FrameScaler:
         return self._planned[1]
 
     def _scale_planes(self, frame: Sequence[Any], out: Any) -> Any:
-        sources = [_arrays.view(plane, "frame") for plane in frame]
+        sources = [kinds.view(plane, "frame") for plane in frame]
         plan = self._plan(_size_of(sources[0]), sources[0])
         if out is not None:
-            plan.run(sources, [_arrays.view(plane, "out") for plane in out])
+            plan.run(sources, [kinds.view(plane, "out") for plane in out])
             return out
         targets = [
             plan.buffer(index, shape, sources[0]) for index, shape in enumerate(plan.shapes(plan.target))
         ]
         plan.run(sources, targets)
-        return tuple(_arrays.restore(target, given) for target, given in zip(targets, frame, strict=True))
+        return tuple(kinds.restore(target, given) for target, given in zip(targets, frame, strict=True))
 
     def _scale_array(self, frame: Any, out: Any) -> Any:
-        source = _arrays.view(frame, "frame")
+        source = kinds.view(frame, "frame")
         rows, width = _size_of(source)
         stacked = len(self._format.planes) > 1
         if stacked and (self._format.subsampling != (2, 2) or len(self._format.planes) > 3):
@@ -196,11 +199,11 @@ class FrameScaler:
         if stacked and (height % 2 or width % 2):
             raise ValueError(f"stacked planes must be scaled to even sides, got {width}x{height}")
         shape = (height * 3 // 2, width) if stacked else plan.shapes(plan.target)[0]
-        target = plan.buffer("whole", shape, source) if out is None else _arrays.view(out, "out")
+        target = plan.buffer("whole", shape, source) if out is None else kinds.view(out, "out")
         if target.shape != shape:
             raise ValueError(f"out must have shape {shape}, got {target.shape}")
         plan.run(plan.split("frame", source, plan.source), plan.split("out", target, plan.target))
-        return _arrays.restore(target, frame) if out is None else out
+        return kinds.restore(target, frame) if out is None else out
 
 
 def _size_of(plane: Array) -> Size:

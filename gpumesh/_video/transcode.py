@@ -10,10 +10,10 @@ from av.container import InputContainer
 from av.stream import Stream
 from tqdm import tqdm
 
-from gpumesh._files.atomic import atomic_write, path_of
+from gpumesh._base.atomic import atomic_write, path_of
+from gpumesh._base.prefetch import map_ahead, read_ahead
 from gpumesh._files.errors import cause, naming, warn_about
-from gpumesh._overlap import map_ahead, read_ahead
-from gpumesh._transform import Resize
+from gpumesh._resample.transform import Resize
 from gpumesh._video import matroska, output
 from gpumesh._video.design import Design, design_for
 from gpumesh._video.encoding import Encoding, container_for

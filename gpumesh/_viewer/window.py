@@ -9,7 +9,7 @@ from typing import Any
 import glfw
 import moderngl
 
-from gpumesh._geometry import Size
+from gpumesh._geometry.sizes import Size
 from gpumesh._viewer.camera import Camera, Point
 from gpumesh._viewer.controls import View
 from gpumesh._viewer.renderer import Renderer

@@ -9,7 +9,7 @@ import warnings
 from functools import cache
 from types import ModuleType
 
-from gpumesh import _checks
+from gpumesh._base import checks
 
 BACKENDS = ("numpy", "cpu", "cuda")
 CHOICES = ("auto", *BACKENDS)
@@ -40,7 +40,7 @@ def available_backends() -> list[str]:
 
 def choose(backend: object, *, on_device: bool = False, samples: int = 0) -> str:
     """The backend to run on. `samples` is what a GPU would save, as `_SAVING_WORTH_A_TRANSFER` counts it."""
-    name = _checks.choice("backend", backend, CHOICES)
+    name = checks.choice("backend", backend, CHOICES)
     if name == "auto":
         if on_device or (samples >= _SAVING_WORTH_A_TRANSFER and unavailable_reason("cuda") is None):
             name = "cuda"

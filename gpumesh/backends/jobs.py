@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpumesh._lens import Lens
+from gpumesh._geometry.lens import Lens
 
 Array: TypeAlias = Any  # a NumPy array, or a CuPy array on the cuda backend
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumesh import _arrays, _checks
-from gpumesh._picture import LAYOUTS, Picture
+from gpumesh._base import checks
+from gpumesh._images import kinds
+from gpumesh._images.picture import LAYOUTS, Picture
 from gpumesh.backends.jobs import MAX_SIDE
 
 Plane = NDArray[np.float64]
@@ -18,17 +19,17 @@ _LUMA_OFFSET = 16 / 255
 
 
 def check_layout(layout: object) -> str | None:
-    return None if layout is None else _checks.choice("layout", layout, LAYOUTS)
+    return None if layout is None else checks.choice("layout", layout, LAYOUTS)
 
 
 def _host_batch(name: str, given: Any, layout: str | None) -> NDArray[Any]:
-    if _arrays.is_pillow(given):
+    if kinds.is_pillow(given):
         batch = Picture(given, layout, alpha=False).batch
     elif hasattr(given, "__dlpack__"):
-        with _arrays.working_on(given):
-            batch = _arrays.to_host(Picture(given, layout, alpha=False, blended=False).batch)
+        with kinds.working_on(given):
+            batch = kinds.to_host(Picture(given, layout, alpha=False, blended=False).batch)
     else:
-        raise TypeError(f"{name} must be an array or a Pillow image, got {_checks.describe(given)}")
+        raise TypeError(f"{name} must be an array or a Pillow image, got {checks.describe(given)}")
     if batch.dtype.kind == "c":
         raise TypeError(f"{name} must be real, got {batch.dtype}")
     if not len(batch):
@@ -52,10 +53,10 @@ class Pair:
             shapes = f"{first.shape}, got {second.shape}"
             raise ValueError(f"image must have the reference's shape, which as NHWC is {shapes}")
         _, height, width, channels = first.shape
-        crop = _checks.integer("crop", crop, 0, MAX_SIDE)
+        crop = checks.integer("crop", crop, 0, MAX_SIDE)
         if 2 * crop >= min(height, width):
             raise ValueError(f"crop must leave some of the {width}x{height} pixels, got {crop}")
-        self._luma = _checks.flag("luma", luma)
+        self._luma = checks.flag("luma", luma)
         if luma and channels > 4:
             raise ValueError(f"luma=True needs grey or RGB, with or without alpha, got {channels} channels")
         inner = np.s_[:, crop : height - crop, crop : width - crop]
@@ -65,7 +66,7 @@ class Pair:
     def data_range(self, given: object) -> float:
         """The distance from black to white: `given`, or what the dtypes imply."""
         if given is not None:
-            return _checks.positive("data_range", given)
+            return checks.positive("data_range", given)
         first, second = self._reference.dtype, self._image.dtype
         implied = _range_of(first)
         if implied is None or implied != _range_of(second):

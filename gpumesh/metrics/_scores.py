@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpumesh import _checks
+from gpumesh._base import checks
 from gpumesh.metrics._pairs import Pair, Plane
 
 _BELL = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
@@ -70,7 +70,7 @@ def ssim(
     `window` is "gaussian" (11×11 with σ = 1.5, as papers report it) or "uniform" (7×7 with sample
     variances, scikit-image's default). The other arguments are those of `psnr`.
     """
-    weights, correction = _WINDOWS[_checks.choice("window", window, tuple(_WINDOWS))]
+    weights, correction = _WINDOWS[checks.choice("window", window, tuple(_WINDOWS))]
     pair = Pair(reference, image, luma, crop, layout)
     peak, side, (height, width) = pair.data_range(data_range), len(weights), pair.size
     if min(height, width) < side:

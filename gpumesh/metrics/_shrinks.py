@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh import _arrays, _checks
-from gpumesh._picture import Picture, as_batch
+from gpumesh._base import checks
+from gpumesh._images import kinds
+from gpumesh._images.picture import Picture, as_batch
 from gpumesh.metrics._pairs import Plane, check_layout
 
 SHRINKS = ("bicubic", "gaussian", "box", "decimate")
@@ -34,17 +35,17 @@ def shrink(
     Returns:
         The same kind as `image`, with its dtype.
     """
-    _checks.choice("kind", kind, SHRINKS)
-    if (factor := _checks.finite("factor", factor)) < 1:
+    checks.choice("kind", kind, SHRINKS)
+    if (factor := checks.finite("factor", factor)) < 1:
         raise ValueError(f"factor must be at least 1, got {factor:g}")
     if kind == "decimate" and not factor.is_integer():
         raise ValueError(f"factor must be a whole number to decimate, got {factor:g}")
     if sigma is not None and kind != "gaussian":
         raise ValueError(f"sigma must be None unless the shrink is 'gaussian', got {sigma!r} for {kind!r}")
-    sigma = factor / 4 if sigma is None else _checks.positive("sigma", sigma)
-    with _arrays.working_on(image):
+    sigma = factor / 4 if sigma is None else checks.positive("sigma", sigma)
+    with kinds.working_on(image):
         picture = Picture(image, check_layout(layout), alpha=False)
-        batch = _arrays.to_host(picture.batch)
+        batch = kinds.to_host(picture.batch)
         if kind == "decimate":
             step = int(min(factor, max(picture.size)))
             small = batch[:, ::step, ::step]
@@ -52,7 +53,7 @@ def shrink(
             small = _filtered(batch, factor, kind, sigma)
         result = np.empty(picture.result_shape(small.shape[1:3]), batch.dtype)
         as_batch(result, picture.layout)[...] = small
-        return picture.restore(_arrays.to_device(result) if picture.on_device else result)
+        return picture.restore(kinds.to_device(result) if picture.on_device else result)
 
 
 def _filtered(batch: Any, factor: float, kind: str, sigma: float) -> Any:

@@ -9,7 +9,7 @@ from support.reports import Report
 
 import gpumesh as gm
 from gpumesh._files.images import write_image
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 
 
 def scene(seed=0):

@@ -9,7 +9,7 @@ from support.command import run
 from support.images import assert_same_bytes
 
 import gpumesh as gm
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 
 SCENE = draw_scene("corners", (40, 48))
 

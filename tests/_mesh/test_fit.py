@@ -7,7 +7,7 @@ from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
 from gpumesh._mesh.topology import doubled_areas
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 
 MODES = {"default": {}, "paper": {"preset": "paper"}, "delaunay": {"edges": False}}
 each_mode = pytest.mark.parametrize("mode", MODES.values(), ids=MODES)

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 
 import gpumesh as gm
-from gpumesh._scenes import KINDS, draw_scene
+from gpumesh._studies.scenes import KINDS, draw_scene
 from gpumesh.metrics import pee, psnr, shrink
 
 

@@ -3,8 +3,8 @@ import sys
 import pytest
 
 import gpumesh as gm
-from gpumesh._scenes import draw_scene
 from gpumesh._studies.peers import PEERS, installed_peers, load_peer
+from gpumesh._studies.scenes import draw_scene
 
 # dB. Two of them sharpen more (a = -0.75), and libvips puts its samples a fraction of a pixel aside.
 LOOSER = {

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from support.reports import Report
 
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 
 PROGRAM = """
 import sys

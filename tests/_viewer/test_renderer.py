@@ -7,7 +7,7 @@ from support.images import noise
 import gpumesh as gm
 from gpumesh._files.adapt import from_unit, to_unit
 from gpumesh._files.document import Page
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 from gpumesh._viewer.camera import Camera
 from gpumesh._viewer.controls import View
 from gpumesh._viewer.renderer import BACKGROUND, Renderer

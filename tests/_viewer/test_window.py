@@ -14,7 +14,7 @@ from support.command import run
 
 import gpumesh as gm
 from gpumesh._files.images import write_image
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 from gpumesh._viewer.camera import Camera
 from gpumesh._viewer.renderer import BACKGROUND
 

@@ -9,7 +9,7 @@ from skimage import metrics as oracle
 
 import gpumesh as gm
 from gpumesh import metrics
-from gpumesh._scenes import draw_scene
+from gpumesh._studies.scenes import draw_scene
 
 SCORES = [metrics.mse, metrics.rmse, metrics.psnr, metrics.ssim, metrics.pee]
 WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}

@@ -1,4 +1,7 @@
-"""Fit the tables of method="refined":  python tools/refined/fit.py PHOTOGRAPHS gpumesh/_refined/tables.npz"""
+"""Fit the tables of method="refined":
+
+python tools/refined/fit.py PHOTOGRAPHS gpumesh/_resample/refined/tables.npz
+"""
 
 import argparse
 from collections.abc import Iterable, Sequence

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumesh._geometry import Size
-from gpumesh._scenes import draw_scene
+from gpumesh._geometry.sizes import Size
+from gpumesh._studies.scenes import draw_scene
 from gpumesh.backends.jobs import METHODS, Array
 
 SCALE = 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpumesh import get_num_threads, metrics, resize
 from gpumesh._files.adapt import full_scale
-from gpumesh._geometry import Size
+from gpumesh._geometry.sizes import Size
 from gpumesh._studies.peers import PEERS, Call, load_peer
 from gpumesh.backends.jobs import MESH_METHODS, METHODS, RULES, Array
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gpumesh._files.atomic import atomic_write
+from gpumesh._base.atomic import atomic_write
 from gpumesh._files.errors import one_line
 from gpumesh._studies.report.tables import Row
 

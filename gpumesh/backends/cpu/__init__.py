@@ -4,7 +4,7 @@ import importlib
 import os
 from typing import Any
 
-from gpumesh import _checks
+from gpumesh._base import checks
 
 _MOST_THREADS = 4096
 
@@ -44,7 +44,7 @@ def unavailable_reason() -> str | None:
 
 def set_num_threads(n: int | None) -> None:
     """Limit the cpu backend to `n` threads. None gives one for each processor that the process may use."""
-    native.set_num_threads(0 if n is None else _checks.integer("n", n, 1, _MOST_THREADS))
+    native.set_num_threads(0 if n is None else checks.integer("n", n, 1, _MOST_THREADS))
 
 
 def get_num_threads() -> int:

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import cupy
 import numpy as np
 
-from gpumesh.backends.cuda import fused, host, mesh, sampling, tasks
+from gpumesh.backends.cuda import diagonals as mesh
+from gpumesh.backends.cuda import host, tasks
+from gpumesh.backends.cuda import resize as fused
+from gpumesh.backends.cuda import warp as sampling
+from gpumesh.backends.cuda.diagonals import unpack
 from gpumesh.backends.cuda.launch import Defines, c_type
-from gpumesh.backends.cuda.mesh import unpack
 from gpumesh.backends.cuda.tasks import THREADS, Task, launch_tasks, tiled_kernel
 from gpumesh.backends.jobs import Array, Field, Job, Sampler, Work, is_host
 

@@ -6,7 +6,8 @@ import pytest
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
-from gpumesh.backends.cuda import fused, host
+from gpumesh.backends.cuda import host
+from gpumesh.backends.cuda import resize as fused
 
 BATCH = noise((14, 16, 24, 3))
 IMAGE_BYTES = 5 * BATCH[0].nbytes  # with its result at ×2

@@ -1,0 +1,1 @@
+"""Sizes, grids and inverse maps."""

@@ -1,0 +1,1 @@
+"""The caller's arrays and pictures, seen as the batches that backends take."""

@@ -1,0 +1,121 @@
+"""One input of any kind and layout, seen as the (N, H, W, C) batch that backends take."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from gpumesh import backends
+from gpumesh._base import checks, memory
+from gpumesh._geometry.sizes import Size
+from gpumesh._images import kinds
+from gpumesh.backends.jobs import MAX_SIDE, Array, is_host
+
+LAYOUTS = ("HW", "HWC", "CHW", "NHW", "NHWC", "NCHW")
+_CHANNELS_LAST = {2: "HW", 3: "HWC", 4: "NHWC"}
+_CHANNELS_FIRST = {2: "HW", 3: "CHW", 4: "NCHW"}
+_MISSING_AXES = {name: tuple(slice(None) if axis in name else None for axis in "NHWC") for name in LAYOUTS}
+
+# The dtypes that can be blended, by their character code, with the alpha that means opaque in each.
+OPAQUE = {"B": 255.0, "H": 65535.0, "f": 1.0, "h": 32767.0, "e": 1.0, "d": 1.0}
+
+
+def as_batch(array: Array, layout: str) -> Array:
+    if layout == "CHW":
+        array = array.transpose(1, 2, 0)
+    elif layout == "NCHW":
+        array = array.transpose(0, 2, 3, 1)
+    return array[_MISSING_AXES[layout]]
+
+
+class Picture:
+    """`blended` says that samples will be mixed, not only copied. `layout` and `alpha` come checked."""
+
+    __slots__ = ("batch", "given", "layout", "on_device", "opaque", "pillow", "shape", "size")
+
+    def __init__(self, given: Any, layout: str | None, alpha: bool | None, blended: bool = True) -> None:
+        defaults = _CHANNELS_LAST
+        self.pillow: Any = None
+        if type(given) is np.ndarray:
+            array = given
+        elif kinds.is_pillow(given):
+            from gpumesh._images import pillow
+
+            given = pillow.interpolable(given) if blended else given
+            array, self.pillow = pillow.to_array(given, blended), pillow
+            alpha = pillow.has_alpha(given) if alpha is None else alpha
+            if layout not in (None, defaults[array.ndim]):
+                raise ValueError(f"layout must be None for a Pillow image, got {layout!r}")
+        else:
+            array = kinds.view(given)
+            defaults = _CHANNELS_FIRST if kinds.is_torch(given) else defaults
+        self.given, self.shape, self.on_device = given, array.shape, not is_host(array)
+        self.layout = layout or defaults.get(array.ndim, "")
+        if len(self.layout) != array.ndim or not array.ndim:
+            expected = f"{len(layout)} dimensions for layout {layout!r}" if layout else "2, 3 or 4 dimensions"
+            raise ValueError(f"image must have {expected}, got shape {array.shape}")
+        self.batch = as_batch(array, self.layout)
+        _, height, width, channels = self.batch.shape
+        self.size = height, width
+        if not (0 < height <= MAX_SIDE and 0 < width <= MAX_SIDE and channels):
+            expected = f"sides from 1 to {MAX_SIDE:,} and a channel"
+            raise ValueError(f"image must have {expected}, got shape {array.shape} as {self.layout}")
+        _check_dtype(array.dtype, blended)
+        if alpha and channels < 2:
+            raise ValueError(f"alpha=True needs colour and alpha, got 1 channel: shape {array.shape}")
+        self.opaque = OPAQUE[array.dtype.char] if alpha and blended else 0.0
+
+    def result_shape(self, size: Size) -> tuple[int, ...]:
+        rows = self.layout.index("H")
+        shape: tuple[int, ...] = self.shape[:rows] + size + self.shape[rows + 2 :]
+        return shape
+
+    def allocate(self, size: Size) -> Array:
+        """A C-contiguous result in the caller's layout, on the caller's device."""
+        shape, dtype = self.result_shape(size), self.batch.dtype
+        if self.on_device:
+            return backends.stages("cuda", "pixels").empty(shape, dtype)
+        memory.check_fits("the result", prod(shape) * dtype.itemsize)
+        return np.empty(shape, dtype)
+
+    def check_out(self, out: Any, size: Size) -> Array:
+        """A view of `out`, which must be fit to hold the result."""
+        if not hasattr(out, "__dlpack__"):
+            raise TypeError(f"out must be an array, got {type(out).__name__} {checks.describe(out)}")
+        array = kinds.view(out, "out")
+        if is_host(array) == self.on_device or array.device != self.batch.device:
+            raise ValueError(f"out must be on the image's device, {self.batch.device}, got {array.device}")
+        if array.dtype != self.batch.dtype:
+            raise TypeError(f"out must have the image's dtype, {self.batch.dtype}, got {array.dtype}")
+        if array.shape != (shape := self.result_shape(size)):
+            raise ValueError(f"out must have shape {shape}, got {array.shape}")
+        if is_host(array) and not array.flags.writeable:
+            raise ValueError("out must be writable, got a read-only array")
+        if not array.flags.c_contiguous and _overlaps_itself(array):
+            raise ValueError(f"out must have a place for each sample, got strides {array.strides}")
+        return array
+
+    def restore(self, result: Array) -> Any:
+        """What `allocate` gave, as the kind of thing that came in."""
+        if self.pillow:
+            return self.pillow.from_array(result, self.given)
+        return kinds.restore(result, self.given)
+
+
+def _check_dtype(dtype: np.dtype, blended: bool) -> None:
+    if blended and dtype.char not in OPAQUE:
+        expected = "uint8, uint16, int16, float16, float32 or float64 (or use method='nearest')"
+        raise TypeError(f"image's dtype must be {expected}, got {dtype}")
+    if dtype.kind not in "buifc":
+        raise TypeError(f"image's dtype must be numeric or bool, got {dtype}")
+
+
+def _overlaps_itself(array: Array) -> bool:
+    span = array.itemsize
+    for stride, length in sorted(
+        (abs(s), n) for s, n in zip(array.strides, array.shape, strict=True) if n > 1
+    ):
+        if stride < span:
+            return True
+        span += stride * (length - 1)
+    return False

@@ -1,0 +1,1 @@
+"""resize, warp and rotate. A call goes functions → options → dispatch → operations → stages."""

@@ -1,0 +1,120 @@
+"""resize, warp and rotate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gpumesh._resample import plans
+from gpumesh._resample.dispatch import check_options, resample
+from gpumesh._resample.operations import Resize, Rotate, Warp, check_framing
+
+Shape = Sequence[int | None]
+Scale = float | Sequence[float]
+Fill = complex | Sequence[complex]
+
+
+def resize(
+    image: Any,
+    shape: Shape | None = None,
+    *,
+    scale: Scale | None = None,
+    method: str = "ddt",
+    rule: str = "vote",
+    align_corners: bool = False,
+    antialias: bool = True,
+    alpha: bool | None = None,
+    layout: str | None = None,
+    channel_order: str = "rgb",
+    backend: str = "auto",
+    out: Any = None,
+) -> Any:
+    """Resize an image, a batch or a list of images.
+
+    Args:
+        image: A NumPy, CuPy, torch or other DLPack array, a Pillow image, or a list of them.
+        shape: (height, width). None for one of them keeps the aspect ratio.
+        scale: A factor, or (y, x), in place of `shape`. Sides round half up, to at least 1.
+        method: "ddt", "ddt-cubic", "refined", "erd", "nearest", "bilinear" or "bicubic".
+        rule: How a cell's diagonal is chosen: "basic", "vote" or "overlap".
+        align_corners: Match the outer pixels' centres instead of their outer edges.
+        antialias: Average areas along an axis that shrinks.
+        alpha: Whether the last channel is straight alpha. None: only in Pillow images that have one.
+        layout: "HW", "HWC", "CHW", "NHW", "NHWC" or "NCHW". None: channels last, but first for torch.
+        channel_order: "rgb" or "bgr", for the luminance that shapes the mesh.
+        backend: "numpy", "cpu", "cuda" or "auto". All give the same bytes.
+        out: An array to write to, which may be strided or overlap `image`.
+
+    Returns:
+        The same kind as `image`, on its device and with its dtype; `out` if that was given.
+    """
+    options = check_options(method, rule, alpha, layout, channel_order, backend)
+    framing = check_framing(align_corners, antialias)
+    if out is None and (result := plans.resize(image, shape, scale, framing, options)) is not None:
+        return result
+    return resample(image, Resize(shape, scale, framing), options, out)
+
+
+def warp(
+    image: Any,
+    inverse_map: Any,
+    shape: Shape | None = None,
+    *,
+    border: str = "constant",
+    fill: Fill = 0,
+    supersample: int = 1,
+    method: str = "ddt",
+    rule: str = "vote",
+    alpha: bool | None = None,
+    layout: str | None = None,
+    channel_order: str = "rgb",
+    backend: str = "auto",
+    out: Any = None,
+) -> Any:
+    """Give each target pixel the source's value at the place that `inverse_map` names.
+
+    Args:
+        image: As for `resize`, like the arguments from `method` on.
+        inverse_map: From target to source, with pixel [i, j] at x = j, y = i. A 2×3 or 3×3 matrix on
+            (x, y, 1), an (H, W, 2) field of (x, y), one of either for each image of a batch, a callable
+            f(x, y) -> (x, y) on NumPy arrays, or a `Lens`.
+        shape: The target's (height, width). None: the field's, or else the source's.
+        border: What lies outside the source: "constant", "edge" or "reflect".
+        fill: A number, or one for each channel. It is the constant border, and the result wherever the
+            map is not finite or lies beyond a perspective's horizon.
+        supersample: Average this many points along each axis of a pixel, from 1 to 16. Use it where the
+            map shrinks. "nearest" ignores it.
+    """
+    options = check_options(method, rule, alpha, layout, channel_order, backend)
+    is_simple = out is None and type(supersample) is int and supersample == 1
+    if is_simple and (result := plans.warp(image, inverse_map, shape, border, fill, options)) is not None:
+        return result
+    return resample(image, Warp(inverse_map, shape, border, fill, supersample, method), options, out)
+
+
+def rotate(
+    image: Any,
+    degrees: float,
+    *,
+    expand: bool = False,
+    center: Sequence[float] | None = None,
+    border: str = "constant",
+    fill: Fill = 0,
+    supersample: int = 1,
+    method: str = "ddt",
+    rule: str = "vote",
+    alpha: bool | None = None,
+    layout: str | None = None,
+    channel_order: str = "rgb",
+    backend: str = "auto",
+    out: Any = None,
+) -> Any:
+    """Turn anticlockwise by `degrees` about `center` (x, y), by default the image's middle.
+
+    With `expand` the target is just large enough for the whole image, and `center` makes no difference.
+    The other arguments are those of `warp`.
+    """
+    options = check_options(method, rule, alpha, layout, channel_order, backend)
+    operation = Rotate(degrees, expand, center, border, fill, supersample, method)
+    is_simple = out is None and supersample == 1
+    if is_simple and (result := plans.rotate(image, operation.turn, border, fill, options)) is not None:
+        return result
+    return resample(image, operation, options, out)

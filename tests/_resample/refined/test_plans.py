@@ -1,0 +1,100 @@
+"""How often method="refined" refines, and that working piece by piece changes no byte."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from support.images import assert_same_bytes, noise
+
+import gpumesh as gm
+from gpumesh._resample import refined
+
+
+def zoom(scale, x=0.0, y=0.0, degrees=0.0):
+    cos, sin = np.cos(np.radians(degrees)) / scale, np.sin(np.radians(degrees)) / scale
+    return np.array([[cos, -sin, x + 0.5 / scale - 0.5], [sin, cos, y + 0.5 / scale - 0.5]])
+
+
+@pytest.mark.parametrize("scale", [1, 1.25, 2, 2.5, 4, 8])
+def test_resize_and_warp_agree(scale):
+    image = noise((16, 24, 3))
+    resized = gm.resize(image, scale=scale, method="refined")
+    assert_same_bytes(gm.warp(image, zoom(scale), resized.shape[:2], method="refined"), resized)
+
+    def same_map(x, y):
+        return (x + 0.5) / scale - 0.5, (y + 0.5) / scale - 0.5
+
+    if scale != 1:  # only a matrix is known for an identity, and copied
+        assert_same_bytes(gm.warp(image, same_map, resized.shape[:2], method="refined"), resized)
+
+
+@pytest.mark.parametrize("scale", [1.05, 1.7])
+def test_a_slight_perspective_is_refined_like_its_affine_map(scale):
+    image, affine = noise((24, 24)), zoom(scale, degrees=10)
+    tilted = np.vstack([affine, [1e-9, 0, 1]]) * 7
+    results = [gm.warp(image, matrix, method="refined", border="edge") for matrix in (affine, tilted)]
+    assert gm.metrics.psnr(*results) > 55
+
+
+def test_identity_and_quarter_turns_stay_exact():
+    image = noise((9, 14, 3))
+    assert_same_bytes(gm.resize(image, scale=1, method="refined"), image)
+    assert_same_bytes(gm.rotate(image, 90, expand=True, method="refined"), np.rot90(image))
+
+
+def test_each_image_of_a_batch_gets_the_plan_of_its_own_map():
+    batch = noise((5, 30, 30, 3))
+    matrices = np.array([zoom(2), zoom(3, 20, 4), zoom(3, 1, 18), zoom(1.1, degrees=9), zoom(2, 7)])
+    together = gm.warp(batch, matrices, (20, 20), method="refined")
+    for image, matrix, result in zip(batch, matrices, together, strict=True):
+        assert_same_bytes(result, gm.warp(image, matrix, (20, 20), method="refined"))
+
+
+def whole_and_in_pieces(monkeypatch, call):
+    with monkeypatch.context() as patch:
+        patch.setattr(refined.pieces, "cut", lambda job, *_: [job])
+        whole = call()
+    monkeypatch.setitem(refined._BUDGETS, "cpu", 20_000)
+    return whole, call()
+
+
+@pytest.mark.parametrize("scale", [1.3, 2, 3, 4, (0.7, 2.9)])
+@pytest.mark.parametrize("rule", ["vote", "overlap"])
+def test_resizing_in_pieces(monkeypatch, scale, rule):
+    batch = noise((3, 150, 130, 1), np.float32)
+    options = {"scale": scale, "rule": rule, "method": "refined", "backend": "cpu"}
+    assert_same_bytes(*whole_and_in_pieces(monkeypatch, lambda: gm.resize(batch, **options)))
+
+
+@pytest.mark.parametrize("border", ["constant", "edge", "reflect"])
+@pytest.mark.parametrize("seed", range(12))
+def test_warping_in_pieces(monkeypatch, border, seed):
+    random = np.random.default_rng(seed)
+    image = noise((150, 130), np.float32)
+    matrix = zoom(random.uniform(0.8, 4), *random.uniform(-90, 220, 2), random.uniform(0, 360))
+    options = {"border": border, "supersample": 1 + seed % 2, "method": "refined", "backend": "cpu"}
+    assert_same_bytes(
+        *whole_and_in_pieces(monkeypatch, lambda: gm.warp(image, matrix, (130, 170), **options))
+    )
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_view_of_a_huge_image_refines_only_what_it_shows():
+    huge = np.broadcast_to(noise((1, 50_000, 3)), (50_000, 50_000, 3))
+    matrix = zoom(4, 31_000, 42_000, 30)
+    assert peak_bytes(lambda: gm.warp(huge, matrix, (64, 64), method="refined", backend="cpu")) < 1 << 20
+
+
+def test_the_refined_mesh_is_never_held_whole(monkeypatch):
+    monkeypatch.setitem(refined._BUDGETS, "cpu", 1 << 18)
+    image, out = noise((400, 400)), np.empty((1200, 1200), np.uint8)
+    gm.resize(image, scale=3, method="refined", backend="cpu", out=out)  # loads the tables
+    assert peak_bytes(lambda: gm.resize(image, scale=3, method="refined", backend="cpu", out=out)) < 1 << 19

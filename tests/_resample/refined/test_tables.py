@@ -1,0 +1,64 @@
+"""What the kernels take for granted of the tables, and the script that fits them."""
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from skimage import data
+
+import gpumesh as gm
+from gpumesh._resample import refined
+from gpumesh.backends import filters
+
+TABLES = Path(refined.__file__).with_name("tables.npz")
+TOOLS = Path(__file__).parents[3] / "tools" / "refined"
+
+
+@pytest.fixture
+def tool(monkeypatch):
+    monkeypatch.syspath_prepend(TOOLS)
+    return importlib.import_module
+
+
+@pytest.fixture(params=["first", "sampled", "second", "gentle"])
+def table(request):
+    return refined.table(request.param)
+
+
+def test_the_tables_are_small():
+    assert TABLES.stat().st_size < 500_000
+
+
+def test_every_filter_ignores_a_constant(table):
+    assert (table.shape, table.dtype) == ((filters.ROWS, 4, 16), np.int8)
+    assert not table.sum(axis=2).any()
+
+
+def test_no_sum_overflows_the_lanes_of_the_cpu(table, tool):
+    assert 64 < tool("solve").steepness(table) <= 127
+
+
+def test_flips_and_turns_map_a_table_to_itself(table, tool):
+    permutations = tool("symmetry").permutations()
+    assert len({each.tobytes() for each in permutations}) == 8
+    assert (table.ravel()[permutations] == table).all()
+
+
+def test_fitting_is_repeatable_and_learns(tool, tmp_path, monkeypatch):
+    fit, pairs = tool("fit"), tool("pairs")
+    monkeypatch.setattr(pairs, "SCENES", 1)
+    monkeypatch.setattr(tool("solve"), "STEPS", 2)
+    Image.fromarray(data.astronaut()[:256, 100:356]).save(tmp_path / "photo.png")
+
+    def fitted():
+        random = np.random.default_rng(0)
+        return fit.fit(pairs.make([tmp_path / "photo.png"], 2, random), random)
+
+    table = fitted()
+    assert (fitted() == table).all()
+    unseen = data.astronaut()[256:]
+    small = gm.metrics.shrink(unseen, 2, "bicubic")
+    plain = gm.metrics.psnr(unseen, gm.resize(small, scale=2, method="bicubic"))
+    assert gm.metrics.psnr(unseen, fit.double(small, table)) > plain + 1
