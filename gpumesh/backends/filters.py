@@ -1,4 +1,4 @@
-"""The layout of the filter tables of the refine stage. kernels/refine.h mirrors it.
+"""The layout of the filter tables of the refine stage. kernels/shared/refine.h mirrors it.
 
 A table is int8 (ROWS, 4 vertices, 16 taps). A cell takes one row from each of the four parts, and their
 sum, in 64ths, says how far each new vertex lies from the corner next to it.

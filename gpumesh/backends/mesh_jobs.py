@@ -10,7 +10,8 @@ import numpy as np
 
 from gpumesh.backends.jobs import Array, Mapping
 
-INTERPOLANTS = ("linear", "zienkiewicz", "bezier", "coons", "hybrid")  # as numbered in kernels/mesh/shade.h
+# As numbered in kernels/shared/mesh/shade.h.
+INTERPOLANTS = ("linear", "zienkiewicz", "bezier", "coons", "hybrid")
 SMOOTH, TEAR, CORNER = range(3)  # kinds of vertex
 LANES = 4  # `draw` works on this many channels at once
 COORDINATE_BITS = 29  # so that an edge function, a sum of two products of differences, fits in int64

@@ -1,4 +1,4 @@
-"""A `View` as the struct of kernels/mesh/view.h, which the cpu and cuda backends both read."""
+"""A `View` as the struct of kernels/shared/mesh/view.h, which the cpu and cuda backends both read."""
 
 from collections.abc import Callable
 from typing import Any

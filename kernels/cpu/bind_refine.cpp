@@ -1,7 +1,7 @@
 // The refine stage, as gpumesh/backends/cpu/refine.py calls it.
 #include "cpu/bind_arrays.h"
 #include "cpu/refine_job.h"
-#include "refine.h"
+#include "shared/refine.h"
 
 namespace gpumesh {
 namespace {

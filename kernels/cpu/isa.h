@@ -18,10 +18,16 @@ void set_instruction_set(const std::string& name);
 
 }  // namespace gpumesh
 
-#define GPUMESH_PER_ISA(...)          \
-  namespace portable { __VA_ARGS__; } \
-  namespace avx2 { __VA_ARGS__; }     \
-  namespace avx512 { __VA_ARGS__; }
+#define GPUMESH_PER_ISA(...) \
+  namespace portable {       \
+  __VA_ARGS__;               \
+  }                          \
+  namespace avx2 {           \
+  __VA_ARGS__;               \
+  }                          \
+  namespace avx512 {         \
+  __VA_ARGS__;               \
+  }
 
 #ifdef GPUMESH_X86
 #define GPUMESH_DISPATCH(name) \

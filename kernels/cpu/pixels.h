@@ -7,9 +7,9 @@
 #include <variant>
 
 #include "cpu/isa.h"
-#include "interpolate.h"
-#include "position.h"
-#include "rules.h"
+#include "shared/interpolate.h"
+#include "shared/position.h"
+#include "shared/rules.h"
 
 namespace gpumesh {
 

@@ -1,4 +1,4 @@
-"""The diagonals of the pixel mesh: kernels/diagonals.cu and vote.cu."""
+"""The diagonals of the pixel mesh: kernels/cuda/diagonals.cu and vote.cu."""
 
 from collections.abc import Sequence
 from math import prod

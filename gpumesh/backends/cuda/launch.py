@@ -20,7 +20,7 @@ MAX_GRID = (2**31 - 1, 65535, 65535)
 
 Defines: TypeAlias = Mapping[str, int | str]
 
-# The struct Images of kernels/images.h. Its argument is an (N, H, W, C) CuPy array with any strides.
+# The struct Images of kernels/cuda/images.h. Its argument is an (N, H, W, C) CuPy array with any strides.
 IMAGES = np.dtype(
     [
         ("data", "u8"),
@@ -61,7 +61,7 @@ class Pointer:
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """An `extern "C" __global__` function in kernels/.
+    """An `extern "C" __global__` function in kernels/cuda.
 
     Each of `parameters` is a Pointer, IMAGES, a NumPy scalar type, or an aligned structured dtype, whose
     argument is a tuple. `variants` are the `defines` under which the tests compile it for each architecture.
@@ -119,7 +119,7 @@ def describe(images: Array) -> tuple[Any, ...]:
 
 
 def source(file: str) -> str:
-    return (KERNELS / file).read_text(encoding="utf-8")
+    return (KERNELS / "cuda" / file).read_text(encoding="utf-8")
 
 
 def options(defines: Defines) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from gpumesh.backends.jobs import Array
 from gpumesh.backends.mesh_jobs import INTERPOLANTS, LANES, Shading, Surface, View, lattice_size, wedge_bumps
 from gpumesh.backends.mesh_structs import TILES, VIEW, view_struct
 
-# The structs of kernels/mesh/triangle.h and shade.h.
+# The structs of kernels/shared/mesh/triangle.h and shade.h.
 _ARRAYS = ("points", "values", "triangles", "wedges", "twins", "sharp")
 SURFACE = np.dtype([*((name, "u8") for name in _ARRAYS), ("triangle_count", "i4")], align=True)
 SHADING = np.dtype(
@@ -37,7 +37,7 @@ DRAW_SURFACE = Kernel(
     [{"INTERPOLANT": INTERPOLANTS.index("hybrid")}],  # it holds the code of all the others
 )
 
-_THREADS = 64  # as kernels/mesh_patches.cu expects
+_THREADS = 64  # as kernels/cuda/mesh_patches.cu expects
 _BLOCK = (8, 16)  # a warp covers 8×4 pixels, which share more triangles than 32 in a row
 
 

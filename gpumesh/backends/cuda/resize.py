@@ -1,4 +1,4 @@
-"""Enlarging uint8 in one launch, mesh and all: kernels/resize.cu."""
+"""Enlarging uint8 in one launch, mesh and all: kernels/cuda/resize.cu."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -70,7 +70,7 @@ def _resize(jobs: Sequence[Job], sampler: Sampler, planar: bool) -> None:
 
 @lru_cache(maxsize=1024)
 def _tiling(width: int, x_step: int, y_step: int, channels: int) -> tuple[int, int]:
-    """The tallest tile whose Patch (kernels/resize_patch.h) fits, and that patch's size."""
+    """The tallest tile whose Patch (kernels/cuda/resize_patch.h) fits, and that patch's size."""
     quads = (blocks((width - 1) * x_step, _PIXEL) + 7) // 4
     row_bytes = 20 * quads + (channels * (4 * quads + 1) + 34) // 16 * 16
     sizes = (

@@ -1,4 +1,4 @@
-"""One launch for a list of batches of mixed sizes. kernels/tasks.h is the other half."""
+"""One launch for a list of batches of mixed sizes. kernels/cuda/tasks.h is the other half."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Sampling by any method under any map: kernels/warp.cu."""
+"""Sampling by any method under any map: kernels/cuda/warp.cu."""
 
 from collections.abc import Sequence
 from typing import Any

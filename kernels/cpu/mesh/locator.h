@@ -6,7 +6,7 @@
 
 #include "cpu/mesh/bins.h"
 #include "cpu/threads.h"
-#include "mesh/triangle.h"
+#include "shared/mesh/triangle.h"
 
 namespace gpumesh::mesh {
 

@@ -2,7 +2,7 @@
 
 #include "cpu/mesh/raster.h"
 #include "cpu/threads.h"
-#include "mesh/patch.h"
+#include "shared/mesh/patch.h"
 
 namespace gpumesh::mesh {
 

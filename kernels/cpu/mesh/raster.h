@@ -1,8 +1,8 @@
 // Draws a surface on the host's threads.
 #pragma once
 
-#include "mesh/shade.h"
-#include "mesh/view.h"
+#include "shared/mesh/shade.h"
+#include "shared/mesh/view.h"
 
 namespace gpumesh::mesh {
 

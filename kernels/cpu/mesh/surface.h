@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "mesh/triangle.h"
+#include "shared/mesh/triangle.h"
 
 namespace gpumesh::mesh {
 

@@ -1,7 +1,7 @@
 #include "cpu/vector/diagonals.h"
 
 #include "cpu/bands.h"
-#include "cpu/vector/packing.h"
+#include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {

@@ -1,6 +1,6 @@
 #include "cpu/vector/rows.h"
 
-#include "cpu/vector/packing.h"
+#include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {

@@ -5,7 +5,7 @@
 #include <memory>
 #include <new>
 
-#include "cpu/vector/simd.h"
+#include "cpu/vector/simd/simd.h"
 
 namespace gpumesh::GPUMESH_ISA {
 

@@ -40,7 +40,7 @@ def matrix():
 
 def test_every_file_and_kernel_is_declared():
     declared = {(kernel.file, kernel.name) for kernel in declared_kernels()}
-    files = {path.relative_to(launch.KERNELS).as_posix() for path in launch.KERNELS.rglob("*.cu")}
+    files = {path.name for path in launch.KERNELS.rglob("*.cu")}
     assert {file for file, _ in declared} == files
     assert len(declared) == sum(launch.source(file).count("__global__") for file in files)
 

@@ -21,8 +21,8 @@ def forget_builds():
 @pytest.fixture
 def kernels(tmp_path, monkeypatch):
     folder = tmp_path / "kernels of Zoë"
-    folder.mkdir()
-    (folder / "scale.cu").write_text(SOURCE)
+    (folder / "cuda").mkdir(parents=True)
+    (folder / "cuda" / "scale.cu").write_text(SOURCE)
     (folder / "factor.h").write_text("constexpr float factor = 1;")
     monkeypatch.setattr(launch, "KERNELS", folder)
     forget_builds()

@@ -1,0 +1,280 @@
+#include "cpu/vector/warp/locate.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "cpu/vector/simd/packing.h"
+
+namespace gpumesh::GPUMESH_ISA {
+namespace {
+
+constexpr int one = int(position_one), half = int(position_half), fraction_mask = one - 1;
+
+// Positions in two 32-bit parts, which every instruction set has the arithmetic for.
+struct Split {
+  Ints whole, fraction;
+
+  GPUMESH_INLINE Split carried() const {
+    return {whole + (fraction >> position_bits), fraction & fraction_mask};
+  }
+};
+
+struct Positions {
+  Split x, y;
+  Ints exists;
+};
+
+GPUMESH_INLINE Uints low_words(Longs a, Longs b) { return pick<even_lane>(Uints(a), Uints(b)); }
+GPUMESH_INLINE Uints high_words(Longs a, Longs b) { return pick<odd_lane>(Uints(a), Uints(b)); }
+
+GPUMESH_INLINE Split split(Doubles a, Doubles b) {
+  const auto bits = [](Doubles coordinate) {
+    const Doubles limit = Doubles{} + farthest_coordinate;
+    return Longs(lesser(greater(coordinate, -limit), limit) + rounding_offset);
+  };
+  const Uints low = low_words(bits(a), bits(b)), high = high_words(bits(a), bits(b));
+  constexpr uint32_t offset_bits = 0x41b80000;  // the high word of rounding_offset
+  return {Ints((high - offset_bits) << 8 | low >> position_bits), Ints(low) & fraction_mask};
+}
+
+GPUMESH_INLINE Split split(Floats coordinate) {
+  const Floats limit = constant<Floats>(farthest_coordinate),
+               near = lesser(greater(coordinate, -limit), limit);
+  const Ints whole = truncate(near);
+  return Split{whole, nearest_even((near - to_floats(whole)) * float(one))}.carried();
+}
+
+GPUMESH_INLINE Positions positions_of(Point<Doubles> a, Point<Doubles> b) {
+  const auto finite = [](Point<Doubles> point) { return Longs(point.x - point.x == point.y - point.y); };
+  return {split(a.x, b.x), split(a.y, b.y), Ints(low_words(finite(a), finite(b)))};
+}
+
+// Each of these gives the positions of the run's next vector.
+class AffineRun {
+ public:
+  AffineRun(const AffineMaps& maps, const Run& run) {
+    const int64_t* coefficients = maps.coefficients + run.image * maps.stride;
+    for (int axis = 0; axis < 2; ++axis, coefficients += 3) {
+      // Unsigned, as lanes past the run's end may wrap.
+      const uint64_t a = coefficients[0], b = coefficients[1], c = coefficients[2], step = a * run.step;
+      const uint64_t rounding = 1 << (coefficient_bits - position_bits - 1);
+      sums_[axis][0] = counting<Longs>() * step + (a * run.first_column + b * run.row + c + rounding);
+      sums_[axis][1] = sums_[axis][0] + step * (lanes / 2);
+      step_[axis] = step;
+    }
+  }
+  GPUMESH_INLINE Positions next() { return {next(0), next(1), Ints{} - 1}; }
+  // The high word of each sum is the cell and the place in it.
+  GPUMESH_INLINE Point<Ints> next_in_256ths() {
+    const auto next = [&](int axis) {
+      const Longs *sums = sums_[axis], rounding = Longs{} + (uint64_t(1) << 31);
+      const Ints position = Ints(high_words(sums[0] + rounding, sums[1] + rounding));
+      advance(axis);
+      return position;
+    };
+    return {next(0), next(1)};
+  }
+
+ private:
+  GPUMESH_INLINE void advance(int axis) {
+    for (Longs& sum : sums_[axis]) sum += step_[axis] * lanes;
+  }
+  GPUMESH_INLINE Split next(int axis) {
+    Longs* sums = sums_[axis];
+    const Ints whole = Ints(high_words(sums[0], sums[1])) >> (coefficient_bits - 32);
+    const Uints fraction = low_words(sums[0] >> 16, sums[1] >> 16);
+    advance(axis);
+    return {whole, Ints(fraction) & fraction_mask};
+  }
+
+  Longs sums_[2][2];
+  uint64_t step_[2];
+};
+
+template <class Map>
+class FormulaRun {
+ public:
+  FormulaRun(Map map, const Run& run)
+      : map_(map),
+        step_(run.step),
+        columns_(__builtin_convertvector(counting<Vector<int, lanes / 2>>(), Doubles) * step_ +
+                 run.first_column) {}
+  GPUMESH_INLINE Positions next() {
+    const Point<Doubles> first = next_half();
+    return positions_of(first, next_half());
+  }
+  GPUMESH_INLINE Point<Ints> next_in_256ths() {
+    const Point<Doubles> first = next_half(), second = next_half();
+    const auto rounded = [](Doubles coordinate) {
+      return Longs(coordinate + (rounding_offset + 1.0 / 512)) >> (position_bits - 8);
+    };
+    return {Ints(low_words(rounded(first.x), rounded(second.x))),
+            Ints(low_words(rounded(first.y), rounded(second.y)))};
+  }
+
+ private:
+  GPUMESH_INLINE Point<Doubles> next_half() {
+    const Doubles columns = columns_;
+    columns_ += step_ * (lanes / 2);
+    return map_(columns);
+  }
+
+  Map map_;
+  double step_;
+  Doubles columns_;
+};
+
+template <class Coordinate>
+class FieldRun {
+ public:
+  FieldRun(const Fields<Coordinate>& fields, const Run& run)
+      : from_(fields.positions + run.image * fields.stride + run.row * fields.row_stride +
+              2 * run.first_column),
+        step_(run.step),
+        left_(run.count) {}
+  GPUMESH_INLINE Positions next() {
+    Coordinate copy[2 * lanes];
+    const Coordinate* pairs = from_ + 2 * int64_t(done_) * step_;
+    if (step_ > 1 || left_ - done_ < lanes) {
+      for (int lane = 0; lane < lanes; ++lane)
+        std::copy_n(pairs + 2 * std::min(lane, left_ - done_ - 1) * step_, 2, copy + 2 * lane);
+      pairs = copy;
+    }
+    done_ += lanes;
+    using V = Vector<Coordinate>;
+    const auto point = [](const Coordinate* from) {
+      const V first = load<V>(from), second = load<V>(from + sizeof(V) / sizeof(Coordinate));
+      return Point<V>{pick<even_lane>(first, second), pick<odd_lane>(first, second)};
+    };
+    if constexpr (std::is_same_v<Coordinate, double>) {
+      return positions_of(point(pairs), point(pairs + lanes));
+    } else {
+      const auto [x, y] = point(pairs);
+      return {split(x), split(y), x - x == y - y};
+    }
+  }
+
+ private:
+  const Coordinate* from_;
+  int step_, left_, done_ = 0;
+};
+
+GPUMESH_INLINE Ints is_inside(Split position, int size) {
+  const Split shifted = Split{position.whole, position.fraction + half}.carried();
+  return (Uints(shifted.whole) < unsigned(size)) | ((shifted.whole == size) & (shifted.fraction == 0));
+}
+
+GPUMESH_INLINE Split reflect(Split position, int size) {
+  if (all(Uints(position.whole + size) < unsigned(3 * size - 1))) {  // within one mirror image
+    const Ints mirror = position.whole < 0 ? Ints{} - 1 : Ints{} + (2 * size - 1),
+               inside = is_inside(position, size);
+    const Split mirrored = Split{mirror - position.whole, -position.fraction}.carried();
+    return {inside ? position.whole : mirrored.whole, inside ? position.fraction : mirrored.fraction};
+  }
+  for (int lane = 0; lane < lanes; ++lane) {
+    const Position folded =
+        gpumesh::reflect(position.whole[lane] * position_one + position.fraction[lane], size);
+    position.whole[lane] = int(folded >> position_bits),
+    position.fraction[lane] = int(folded & fraction_mask);
+  }
+  return position;
+}
+
+GPUMESH_INLINE Split fold(Split position, int size, Border border) {
+  if (border == Border::reflect) position = reflect(position, size);
+  const Ints in_a_cell = Uints(position.whole) < unsigned(size - 1);
+  return {lesser(greater(position.whole, Ints{}), Ints{} + (size - 1)), position.fraction & in_a_cell};
+}
+
+template <class Source>
+GPUMESH_FLATTEN void locate_run(Source source, const SourceFrame frame, int count, Points* points) {
+  const int dropped = position_bits - frame.fraction_bits, rounding = 1 << dropped >> 1;
+  const auto refined = [&](Split position) {
+    return Split{position.whole * frame.refinement, (position.fraction + half) * frame.refinement - half}
+        .carried();
+  };
+  for (; count > 0; count -= lanes, ++points) {
+    auto [x, y, inside] = source.next();
+    if (frame.refinement > 1) x = refined(x), y = refined(y);
+    if (any((Uints(x.whole) >= unsigned(frame.width - 1)) | (Uints(y.whole) >= unsigned(frame.height - 1)))) {
+      if (frame.border == Border::constant) inside &= is_inside(x, frame.width) & is_inside(y, frame.height);
+      x = fold(x, frame.width, frame.border), y = fold(y, frame.height, frame.border);
+    }
+    x = Split{x.whole, x.fraction + rounding}.carried(), y = Split{y.whole, y.fraction + rounding}.carried();
+    *points = {x.whole, y.whole, x.fraction >> dropped, y.fraction >> dropped, inside};
+  }
+}
+
+// Most runs of a uint8 image lie clear of its edges, and then need neither folding nor more than 8 fraction
+// bits.
+template <class Source>
+GPUMESH_FLATTEN void locate_clear_bytes(Source source, int count, Points* points) {
+  for (; count > 0; count -= lanes, ++points) {
+    const auto [x, y] = source.next_in_256ths();
+    *points = {x >> 8, y >> 8, x & 255, y & 255, Ints{} - 1};
+  }
+}
+
+// A matrix keeps a run straight, so it is clear if both of its ends are. The margin covers all rounding.
+template <class At>
+bool has_clear_ends(const SourceFrame& frame, const Run& run, At at) {
+  if (frame.fraction_bits != 8 || frame.refinement > 1) return false;
+  const double last = run.first_column + (round_up(run.count, lanes) - 1.0) * run.step;
+  for (const Point<double> end : {at(double(run.first_column)), at(last)})
+    if (!(end.x > 0.1 && end.x < frame.width - 1.1 && end.y > 0.1 && end.y < frame.height - 1.1))
+      return false;
+  return true;
+}
+
+bool is_clear(const AffineMaps& maps, const SourceFrame& frame, const Run& run) {
+  const int64_t* m = maps.coefficients + run.image * maps.stride;
+  return has_clear_ends(frame, run, [&](double x) {
+    constexpr double unit = 1.0 / (int64_t(1) << coefficient_bits);
+    const double y = run.row;
+    return Point<double>{(m[0] * x + m[1] * y + m[2]) * unit, (m[3] * x + m[4] * y + m[5]) * unit};
+  });
+}
+
+bool is_clear(const PerspectiveMaps& maps, const SourceFrame& frame, const Run& run) {
+  const double* m = maps.matrices + run.image * maps.stride;
+  return has_clear_ends(frame, run, [&](double x) {
+    // Where large terms cancel, as near the horizon, rounding could bend the run past the margin.
+    const double y = run.row, depth = m[6] * x + (m[7] * y + m[8]);
+    double terms = 0;
+    for (int k = 0; k < 9; k += 3) terms += std::abs(m[k] * x) + std::abs(m[k + 1] * y) + std::abs(m[k + 2]);
+    return depth > 1e-6 * terms && depth > 1e-100 ? project(m, x, y) : Point<double>{};
+  });
+}
+
+AffineRun start(const AffineMaps& maps, const Run& run) { return {maps, run}; }
+
+auto start(const PerspectiveMaps& maps, const Run& run) {
+  std::array<double, 9> matrix;
+  std::copy_n(maps.matrices + run.image * maps.stride, 9, matrix.begin());
+  return FormulaRun(
+      [matrix, row = double(run.row)](Doubles columns) { return project(matrix.data(), columns, row); }, run);
+}
+
+auto start(const LensGrid& lens, const Run& run) {
+  return FormulaRun([lens, row = double(run.row)](Doubles columns) { return lens.at(columns, row); }, run);
+}
+
+template <class Coordinate>
+FieldRun<Coordinate> start(const Fields<Coordinate>& fields, const Run& run) {
+  return {fields, run};
+}
+
+}  // namespace
+
+void locate(const Mapping& mapping, const SourceFrame& frame, const Run& run, Points* points) {
+  const auto locate_under = [&](const auto& maps) {
+    using Maps = std::decay_t<decltype(maps)>;
+    if constexpr (std::is_same_v<Maps, AffineMaps> || std::is_same_v<Maps, PerspectiveMaps>)
+      if (is_clear(maps, frame, run)) return locate_clear_bytes(start(maps, run), run.count, points);
+    locate_run(start(maps, run), frame, run.count, points);
+  };
+  std::visit(locate_under, mapping);
+}
+
+}  // namespace gpumesh::GPUMESH_ISA

@@ -1,0 +1,55 @@
+// Single instructions, most of them on the bytes of a word. CUDA's own intrinsics for these take no
+// immediates, and are volatile, which stops the compiler from sharing the loads that feed them.
+#pragma once
+
+#include "shared/real.h"
+
+namespace gpumesh {
+
+// `start` plus the sum of the products of the four pairs of bytes.
+template <unsigned start>
+GPUMESH_INLINE unsigned dot_bytes(unsigned a, unsigned b) {
+  unsigned sum;
+  asm("dp4a.u32.u32 %0, %1, %2, %3;" : "=r"(sum) : "r"(a), "r"(b), "n"(start));
+  return sum;
+}
+
+// Byte i of the result is the one that hexadecimal digit i of `choice` names: 0 to 3 of `a`, 4 to 7 of `b`.
+template <unsigned choice>
+GPUMESH_INLINE unsigned pick_bytes(unsigned a, unsigned b) {
+  unsigned picked;
+  asm("prmt.b32 %0, %1, %2, %3;" : "=r"(picked) : "r"(a), "r"(b), "n"(choice));
+  return picked;
+}
+
+GPUMESH_INLINE unsigned pick_bytes(unsigned a, unsigned b, unsigned choice) {
+  unsigned picked;
+  asm("prmt.b32 %0, %1, %2, %3;" : "=r"(picked) : "r"(a), "r"(b), "r"(choice));
+  return picked;
+}
+
+// The four bytes that begin `skip % 4` bytes into `low` and go on in `high`.
+GPUMESH_INLINE unsigned straddle(unsigned low, unsigned high, unsigned skip) {
+  unsigned word;
+  asm("shf.r.wrap.b32 %0, %1, %2, %3;" : "=r"(word) : "r"(low), "r"(high), "r"(8 * skip));
+  return word;
+}
+
+// Moves `word` up a hexadecimal digit, and fills in the top digit of `next`.
+GPUMESH_INLINE unsigned append_top_digit(unsigned word, unsigned next) {
+  asm("shf.l.wrap.b32 %0, %1, %0, 4;" : "+r"(word) : "r"(next));
+  return word;
+}
+
+GPUMESH_INLINE unsigned distance(unsigned a, unsigned b) {
+  unsigned difference;
+  asm("sad.u32 %0, %1, %2, 0;" : "=r"(difference) : "r"(a), "r"(b));
+  return difference;
+}
+
+GPUMESH_INLINE int from_lane(int value, int lane) {
+  asm volatile("shfl.sync.idx.b32 %0, %1, %2, 31, 0xffffffff;" : "=r"(value) : "r"(value), "r"(lane));
+  return value;
+}
+
+}  // namespace gpumesh

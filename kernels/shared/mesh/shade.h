@@ -1,0 +1,150 @@
+// The interpolants: a sample's value from the triangle that it belongs to.
+// (a, b, c) are barycentric weights of the triangle's corners 0, 1 and 2.
+#pragma once
+
+#include "shared/mesh/lanes.h"
+#include "shared/mesh/triangle.h"
+#include "shared/values.h"
+
+namespace gpumesh::mesh {
+
+enum class Interpolant : int { linear, zienkiewicz, bezier, coons, hybrid };
+
+struct Shading {
+  const Lanes* gradients;   // (K, 2)
+  const Lanes* bumps;       // (T, lattice_size): what the patches add to each triangle's plane
+  const float* smoothness;  // (K)
+  int divisions;
+};
+
+// A triangle's lattice has the nodes (b, c) = (i, j) / divisions with i + j <= divisions.
+GPUMESH_INLINE int lattice_node(int i, int j, int divisions) { return j * (2 * divisions + 3 - j) / 2 + i; }
+GPUMESH_INLINE int lattice_size(int divisions) { return (divisions + 1) * (divisions + 2) / 2; }
+
+GPUMESH_INLINE Lanes value_at(const Surface& surface, int corner) {
+  return reinterpret_cast<const Lanes*>(surface.values)[surface.wedges[corner]];
+}
+
+// What Zienkiewicz's cubic, Janák's (5), adds to the plane: over all i ≠ j, bend(i, j) · (wi² · wj + abc/2).
+struct Cubic {
+  Lanes ab, ac, ba, bc, ca, cb, middle;
+
+  GPUMESH_INLINE void load(const Surface& surface, const Lanes* gradients, const Triangle& t, int face) {
+    // How far the tangent at corner i overshoots corner j.
+    const auto bend = [&](int i, int j) {
+      const Lanes* gradient = gradients + 2ll * surface.wedges[3 * face + i];
+      const Lanes rise = value_at(surface, 3 * face + j) - value_at(surface, 3 * face + i);
+      return gradient[0] * float(t.x[j] - t.x[i]) + gradient[1] * float(t.y[j] - t.y[i]) - rise;
+    };
+    ab = bend(0, 1), ac = bend(0, 2), ba = bend(1, 0), bc = bend(1, 2), ca = bend(2, 0), cb = bend(2, 1);
+    middle = (ab + ac + ba + bc + ca + cb) * 0.5f;
+  }
+
+  GPUMESH_INLINE Lanes at(Lanes b, Lanes c) const {
+    const Lanes a = 1.0f - b - c;
+    return a * (b * (a * ab + b * ba + c * middle) + c * (a * ac + c * ca)) + b * c * (b * bc + c * cb);
+  }
+};
+
+// Linear within the small triangle of the lattice that holds (b, c).
+GPUMESH_INLINE Lanes look_up(const Lanes* bumps, int divisions, Real b, Real c) {
+  b = b * float(divisions), c = c * float(divisions);
+  const int j = lesser(int(float(c)), divisions - 1), i = lesser(int(float(b)), divisions - 1 - j);
+  b = b - float(i), c = c - float(j);
+  const Lanes *row = bumps + lattice_node(i, j, divisions), *next_row = row + (divisions + 1 - j);
+  if (b + c > 1.0f && i + j < divisions - 1) {
+    return next_row[1] + (next_row[0] - next_row[1]) * (1.0f - b) + (row[1] - next_row[1]) * (1.0f - c);
+  }
+  return row[0] + (row[1] - row[0]) * b + (next_row[0] - row[0]) * c;
+}
+
+// Set up once for a triangle, then asked for each of its samples.
+template <Interpolant interpolant>
+class Shader {
+ public:
+  GPUMESH_INLINE void load(const Surface& surface, const Shading& shading, const Triangle& triangle,
+                           int face) {
+    inverse_area_ = Real(1.0f) / float(triangle.area());
+    first_ = value_at(surface, 3 * face);
+    along_b_ = value_at(surface, 3 * face + 1) - first_;
+    along_c_ = value_at(surface, 3 * face + 2) - first_;
+    if constexpr (has_cubic) cubic_.load(surface, shading.gradients, triangle, face);
+    if constexpr (has_patches) {
+      divisions_ = shading.divisions;
+      bumps_ = shading.bumps + (long long)face * lattice_size(divisions_);
+    }
+    if constexpr (has_cubic && has_patches) {
+      for (int i = 0; i < 3; ++i) smoothness_[i] = shading.smoothness[surface.wedges[3 * face + i]];
+    }
+  }
+
+  // From the edge functions opposite corners 1 and 2.
+  GPUMESH_INLINE Lanes at(long long edge_b, long long edge_c) const {
+    const Real b = inverse_area_ * float(edge_b), c = inverse_area_ * float(edge_c);
+    const Lanes plane = first_ + along_b_ * b + along_c_ * c;
+    if constexpr (has_cubic && has_patches) {
+      const Real share =
+          smoothness_[0] + b * (smoothness_[1] - smoothness_[0]) + c * (smoothness_[2] - smoothness_[0]);
+      const Lanes cubic = cubic_.at(Lanes{b, b, b, b}, Lanes{c, c, c, c});
+      return plane + (cubic + (look_up(bumps_, divisions_, b, c) - cubic) * share);
+    } else if constexpr (has_cubic) {
+      return plane + cubic_.at(Lanes{b, b, b, b}, Lanes{c, c, c, c});
+    } else if constexpr (has_patches) {
+      return plane + look_up(bumps_, divisions_, b, c);
+    } else {
+      return plane;
+    }
+  }
+
+ private:
+  static constexpr bool has_cubic =
+      interpolant == Interpolant::zienkiewicz || interpolant == Interpolant::hybrid;
+  static constexpr bool has_patches =
+      interpolant != Interpolant::linear && interpolant != Interpolant::zienkiewicz;
+
+  Lanes first_, along_b_, along_c_;
+  Cubic cubic_;
+  Real inverse_area_, smoothness_[3];
+  const Lanes* bumps_;
+  int divisions_;
+};
+
+// The mean of sample(row, column), summed as differences from the first so that equal samples give exactly
+// that.
+template <class Sample>
+GPUMESH_INLINE Lanes resolve(int side, Sample sample) {
+  Lanes first{}, total{};
+  for (int row = 0; row < side; ++row) {
+    for (int column = 0; column < side; ++column) {
+      const Lanes value = sample(row, column);
+      if (row + column == 0) first = value;
+      total = total + (value - first);
+    }
+  }
+  return first + total * (Real(1.0f) / float(side * side));
+}
+
+// An image of uint8, uint16 or float32, with up to lane_count channels side by side.
+struct Target {
+  char* data;
+  long long row_stride, pixel_stride;  // in bytes
+  int height, width, channels, sample_bytes;
+
+  GPUMESH_INLINE void store(int y, int x, Lanes pixel) const {
+    char* address = data + y * row_stride + x * pixel_stride;
+    for (int k = 0; k < lane_count; ++k) {
+      if (k >= channels) break;
+      const Real value = pixel[k];
+      if (sample_bytes == 4) {
+        reinterpret_cast<float*>(address)[k] = float(canonical(value));
+      } else if (sample_bytes == 2) {
+        reinterpret_cast<unsigned short*>(address)[k] =
+            (unsigned short)float(before_truncation(value, 65535));
+      } else {
+        reinterpret_cast<unsigned char*>(address)[k] = (unsigned char)float(before_truncation(value, 255));
+      }
+    }
+  }
+};
+
+}  // namespace gpumesh::mesh
