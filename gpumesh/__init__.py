@@ -1,6 +1,7 @@
 """Enlarge and warp images on triangle meshes that follow their edges."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from gpumesh._geometry.lens import Lens
@@ -17,9 +18,8 @@ if TYPE_CHECKING:
     from gpumesh._files.convert import resize_file
     from gpumesh._files.errors import LossWarning
     from gpumesh._mesh.fit import fit_mesh
-    from gpumesh._mesh.model import Mesh
+    from gpumesh._mesh.model import Mesh, load_mesh
     from gpumesh._mesh.render import normal_map
-    from gpumesh._mesh.storage import load_mesh
     from gpumesh._resample.transform import Resize
     from gpumesh._video.file import resize_video
     from gpumesh._video.scaler import FrameScaler
@@ -59,7 +59,7 @@ _LAZY = {
     "LossWarning": "gpumesh._files.errors",
     "Mesh": "gpumesh._mesh.model",
     "fit_mesh": "gpumesh._mesh.fit",
-    "load_mesh": "gpumesh._mesh.storage",
+    "load_mesh": "gpumesh._mesh.model",
     "metrics": "gpumesh.metrics",
     "normal_map": "gpumesh._mesh.render",
     "Resize": "gpumesh._resample.transform",
@@ -69,6 +69,9 @@ _LAZY = {
     "resize_iter": "gpumesh._datasets.stream",
     "resize_video": "gpumesh._video.file",
 }
+
+# Pickles of the first release look for Lens and Resize in modules of these names.
+sys.modules.update({f"{__name__}.{name}": sys.modules[__name__] for name in ("_lens", "_transform")})
 
 if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
 

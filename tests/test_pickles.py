@@ -38,3 +38,11 @@ def test_a_stored_mesh_is_whole(stored):
     assert mesh.values[:, 0].tolist() == [10, 20, 30, 40, 50, 60]
     assert (mesh.wedges.tolist(), mesh.tears.tolist()) == ([[0, 1, 2], [3, 4, 5]], [[0, 2]])
     assert mesh.render()[[0, -1], [-1, 0], 1].tolist() == [255, 128]
+
+
+@pytest.mark.parametrize("name", ["shape", "lens", "mesh", "batch"])
+def test_new_pickles_name_no_private_module(stored, name):
+    pickled = pickle.dumps(stored[name], 0)
+    assert b"cgpumesh\n" in pickled
+    assert b"gpumesh." not in pickled
+    assert type(pickle.loads(pickled)) is type(stored[name])

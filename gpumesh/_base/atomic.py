@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from gpumesh._files.errors import StrPath
+StrPath = str | os.PathLike[str]
 
 _CAN_NAME_LATER = Path("/proc/self/fd").is_dir()
 

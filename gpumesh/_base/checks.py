@@ -3,7 +3,7 @@
 import math
 import operator
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -16,7 +16,7 @@ def describe(value: object) -> str:
     return f"an array of shape {tuple(shape)}" if shape else reprlib.repr(value)
 
 
-def choice(name: str, value: object, options: Sequence[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
     error = ValueError if isinstance(value, str) else TypeError

@@ -6,7 +6,7 @@ import click
 
 from gpumesh._cli import options
 from gpumesh._files.errors import one_line
-from gpumesh.backends.jobs import METHODS
+from gpumesh.backends.methods import METHODS
 
 
 def _parse_methods(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str]:

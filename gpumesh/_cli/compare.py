@@ -63,7 +63,7 @@ def command(
     [factor] = scale
     _check_shrink(factor, shrink, sigma)
     protocol = Protocol(factor, shrink, sigma, luma, math.ceil(factor) if crop is None else crop)
-    backend = backends.choose(backend)  # once, so that all the times are of one backend
+    backend = backends.choose(backend).name  # once, so that all the times are of one backend
     try:
         names = dict.fromkeys(name.strip() for name in methods.split(","))
         study = Comparison(protocol, [contender(name, protocol, backend, rule) for name in names], backend)

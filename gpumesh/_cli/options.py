@@ -11,7 +11,8 @@ import gpumesh
 from gpumesh._files.document import MAX_PIXELS
 from gpumesh._files.formats import FORMATS, format_named
 from gpumesh.backends import CHOICES
-from gpumesh.backends.jobs import METHODS, RULES
+from gpumesh.backends.jobs import RULES
+from gpumesh.backends.methods import METHODS
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # generic in later releases of click
@@ -91,7 +92,12 @@ size = click.option(
 scale = click.option(
     "--scale", metavar="FACTOR", callback=_parse_scale, help="A factor, or one for width and height: 2x1.5."
 )
-method = click.option("--method", type=click.Choice(METHODS), default="ddt", help="How to interpolate.")
+method = click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="ddt",
+    help=" ".join(f"{name}: {method.summary}." for name, method in METHODS.items()),
+)
 rule = click.option("--rule", type=click.Choice(RULES), default="vote", help="How cells choose a diagonal.")
 backend = click.option("--backend", type=click.Choice(CHOICES), default="auto", help="Where to compute.")
 threads = click.option(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import gpumesh
 from gpumesh._cli import images, options
 from gpumesh._geometry import sizes
-from gpumesh._geometry.sizes import Size
+from gpumesh.backends.jobs import Size
 
 Numbers = tuple[float, ...]
 # 3×3 matrices of fractions. They are exact, so unlike LAPACK's the result is the same on every machine.

@@ -16,6 +16,8 @@ class ResizeBatch:
     written to. `options` are those of `resize`, with `layout` that of one image.
     """
 
+    __module__ = "gpumesh"  # what pickles name
+
     def __init__(
         self,
         shape: Shape | None = None,

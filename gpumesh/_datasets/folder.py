@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from gpumesh import backends
 from gpumesh._base import checks, extras
+from gpumesh._base.atomic import StrPath
 from gpumesh._datasets import processes, ray_data
 from gpumesh._datasets.journal import Header, Journal, Record, exclusive
 from gpumesh._datasets.plan import Plan
@@ -26,7 +27,7 @@ from gpumesh._datasets.scan import scan
 from gpumesh._datasets.worker import Outcome, Worker, stopping_errno
 from gpumesh._files.convert import FileOptions
 from gpumesh._files.document import MAX_PIXELS
-from gpumesh._files.errors import StrPath, cause, warn_about
+from gpumesh._files.errors import cause, warn_about
 from gpumesh._files.formats import usual_ending
 from gpumesh._resample.transform import Resize, Scale, Shape
 from gpumesh.backends.cpu import get_num_threads
@@ -263,5 +264,5 @@ def _outcomes(worker: Worker, plan: Plan, ray: str | None) -> Generator[Outcome,
     cores = get_num_threads()
     if cores == 1 or plan.remaining < _FILES_WORTH_PROCESSES or worker.uses_gpu():
         return worker.run(plan.tasks(), cores)
-    on_host = replace(worker.settings, backend=backends.choose(worker.settings.backend))
+    on_host = replace(worker.settings, backend=backends.choose(worker.settings.backend).name)
     return processes.run(replace(worker, settings=on_host), plan.tasks(), cores)

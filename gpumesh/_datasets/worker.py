@@ -17,10 +17,11 @@ from gpumesh._files.errors import cause
 from gpumesh._files.formats import Format, ending_of, format_named
 from gpumesh._files.images import decode, encode
 from gpumesh._resample.transform import Resize
+from gpumesh.backends.methods import METHODS
 
 _BATCH_FILES = 256
 _BATCH_BYTES = 1 << 28
-_HEAVY_METHODS = ("ddt-cubic", "refined", "erd")
+_SLOWER_THAN_CODECS = 4  # as a method's gpu_saving
 # The next file would meet these too.
 _STOPS_THE_RUN = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
@@ -73,8 +74,8 @@ class Worker:
 
     def uses_gpu(self) -> bool:
         """Under `auto`, only for methods that take longer than the codecs do."""
-        work = _BATCH_BYTES if self.settings.method in _HEAVY_METHODS else 0
-        return backends.choose(self.settings.backend, samples=work) == "cuda"
+        work = _BATCH_BYTES if METHODS[self.settings.method].gpu_saving >= _SLOWER_THAN_CODECS else 0
+        return backends.choose(self.settings.backend, samples=work).name == "cuda"
 
     def run(self, tasks: Iterable[Task], threads: int) -> Generator[Outcome, None, None]:
         """The outcome of each task, in order. The codecs and the kernels release the GIL."""

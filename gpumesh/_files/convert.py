@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumesh._base import checks, memory
-from gpumesh._base.atomic import refuse_overwriting
+from gpumesh._base.atomic import StrPath, refuse_overwriting
 from gpumesh._files.adapt import check_size
 from gpumesh._files.document import MAX_PIXELS, Document, Page
-from gpumesh._files.errors import Report, StrPath, naming, warn_about
+from gpumesh._files.errors import Report, naming, warn_about
 from gpumesh._files.formats import Format, format_named
 from gpumesh._files.images import output_format, read_image, write_image
-from gpumesh._images.picture import OPAQUE
+from gpumesh._images.samples import SAMPLE_TYPES
 from gpumesh._resample.functions import resize
 from gpumesh._resample.transform import Resize, Scale, Shape
 
@@ -40,7 +40,7 @@ class FileOptions:
 
 def samples_of(page: Page, method: str) -> NDArray[Any]:
     """The page's pixels in a dtype that `method` takes. Only TIFF has integers that need another."""
-    blends = method != "nearest" and page.pixels.dtype.char not in OPAQUE
+    blends = method != "nearest" and page.pixels.dtype.char not in SAMPLE_TYPES
     return page.pixels.astype(np.float32) if blends else page.pixels
 
 

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 
-StrPath = str | os.PathLike[str]
+from gpumesh._base.atomic import StrPath
 
 # Takes one sentence, without the file's name, on something that will not reach the output.
 Report = Callable[[str], None]

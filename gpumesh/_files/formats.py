@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 
-from gpumesh._files.errors import StrPath
+from gpumesh._base.atomic import StrPath
 
 SIGNATURE_BYTES = 64
 

@@ -11,12 +11,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumesh._base.atomic import atomic_write
+from gpumesh._base.atomic import StrPath, atomic_write
 from gpumesh._files import exif
 from gpumesh._files.adapt import adapted
 from gpumesh._files.codecs import Writing
 from gpumesh._files.document import MAX_PIXELS, Document, Page, PixelLimitError, Reading
-from gpumesh._files.errors import Report, StrPath, cause, naming, warn_about
+from gpumesh._files.errors import Report, cause, naming, warn_about
 from gpumesh._files.formats import (
     FORMATS,
     LABELS,

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpumesh._base.atomic import StrPath
 from gpumesh._files.adapt import adapted
 from gpumesh._files.document import Document, Metadata, Page
-from gpumesh._files.errors import StrPath, naming, warn_about
+from gpumesh._files.errors import naming, warn_about
 from gpumesh._files.formats import format_named
 from gpumesh._files.images import read_image
 

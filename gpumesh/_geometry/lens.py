@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gpumesh._base import checks
+from gpumesh.backends.jobs import LensGrid
+from gpumesh.backends.numpy.positions import through_lens
 
 
 @dataclass(frozen=True)
 class Lens:
     """Magnifies by `zoom` at `center` (x, y), fading smoothly to no change at `radius` pixels from it."""
+
+    __module__ = "gpumesh"  # what pickles name
 
     center: tuple[float, float]
     radius: float
@@ -23,11 +25,7 @@ class Lens:
 
     def __call__(self, x: Any, y: Any) -> tuple[Any, Any]:
         """The source position of the target position (x, y)."""
-        dx, dy = x - self.center[0], y - self.center[1]
-        depth = np.fmax(1.0 - (dx * dx + dy * dy) * self._inverse_square_radius, 0.0)
-        shrink = 1.0 / (1.0 + (self.zoom - 1.0) * (depth * depth))
-        return self.center[0] + dx * shrink, self.center[1] + dy * shrink
+        return through_lens(self._grid(0.0, 1.0), x, y)
 
-    @property
-    def _inverse_square_radius(self) -> float:
-        return 1.0 / self.radius / self.radius
+    def _grid(self, origin: float, step: float) -> LensGrid:
+        return LensGrid(*self.center, 1.0 / self.radius / self.radius, self.zoom, origin, step)

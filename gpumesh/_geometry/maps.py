@@ -9,7 +9,6 @@ import numpy as np
 from gpumesh._base import checks, memory
 from gpumesh._geometry import sizes
 from gpumesh._geometry.lens import Lens
-from gpumesh._geometry.sizes import Size
 from gpumesh._images import kinds
 from gpumesh.backends.jobs import (
     COEFFICIENT_BITS,
@@ -17,9 +16,9 @@ from gpumesh.backends.jobs import (
     Affine,
     Array,
     Field,
-    LensGrid,
     Mapping,
     Perspective,
+    Size,
     is_host,
 )
 
@@ -71,7 +70,7 @@ class InverseMap:
         if self._matrices is not None:
             return _matrix_runs(self._matrices[own], size, supersample)
         if type(self._function) is Lens:
-            return [(slice(None), LensGrid(self._function, origin, step))]
+            return [(slice(None), self._function._grid(origin, step))]
         if self._function is None and supersample == 1:
             field = self._field[own]
             dtype = np.float32 if field.dtype == np.float32 else np.float64

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumesh._base import checks
-from gpumesh.backends.jobs import COEFFICIENT_BITS, MAX_SIDE, Array, Grid, Windows
-
-Size = tuple[int, int]  # (height, width)
+from gpumesh.backends.jobs import COEFFICIENT_BITS, MAX_SIDE, Array, Grid, Size, Windows
 
 IDENTITY = Grid(0, 1 << COEFFICIENT_BITS, 0, 1 << COEFFICIENT_BITS)
 

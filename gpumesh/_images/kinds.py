@@ -35,16 +35,14 @@ def is_on_device(given: Any) -> bool:
     return hasattr(given, "__dlpack_device__") and given.__dlpack_device__()[0] in _DLPACK_CUDA
 
 
-def _device_arrays() -> Any:
-    return backends.stages(backends.choose("cuda"), "arrays")
-
-
 def working_on(given: Any) -> AbstractContextManager[Any]:
     """A context in which the device and the stream that `given` belongs to are current."""
     if not is_on_device(given):
         return nullcontext()
-    context: AbstractContextManager[Any] = _device_arrays().working_on(given)
-    return context
+    backends.choose("cuda")  # says why, if CuPy cannot work here
+    from gpumesh.backends.cuda import arrays
+
+    return arrays.working_on(given)
 
 
 def view(given: Any, name: str = "image") -> Array:
@@ -56,7 +54,10 @@ def view(given: Any, name: str = "image") -> Array:
     if is_torch(given):
         given = _plain_tensor(given, name)
     if is_on_device(given):
-        return _device_arrays().borrow(given)
+        backends.choose("cuda")
+        from gpumesh.backends.cuda import arrays
+
+        return arrays.borrow(given)
     if (device := given.__dlpack_device__())[0] not in _DLPACK_HOST:
         raise ValueError(f"{name} must be on the host or a CUDA device, got DLPack device {device}")
     try:

@@ -7,17 +7,13 @@ import numpy as np
 
 from gpumesh import backends
 from gpumesh._base import checks, memory
-from gpumesh._geometry.sizes import Size
-from gpumesh._images import kinds
-from gpumesh.backends.jobs import MAX_SIDE, Array, is_host
+from gpumesh._images import kinds, samples
+from gpumesh.backends.jobs import MAX_SIDE, Array, Size, is_host
 
 LAYOUTS = ("HW", "HWC", "CHW", "NHW", "NHWC", "NCHW")
 _CHANNELS_LAST = {2: "HW", 3: "HWC", 4: "NHWC"}
 _CHANNELS_FIRST = {2: "HW", 3: "CHW", 4: "NCHW"}
 _MISSING_AXES = {name: tuple(slice(None) if axis in name else None for axis in "NHWC") for name in LAYOUTS}
-
-# The dtypes that can be blended, by their character code, with the alpha that means opaque in each.
-OPAQUE = {"B": 255.0, "H": 65535.0, "f": 1.0, "h": 32767.0, "e": 1.0, "d": 1.0}
 
 
 def as_batch(array: Array, layout: str) -> Array:
@@ -60,10 +56,10 @@ class Picture:
         if not (0 < height <= MAX_SIDE and 0 < width <= MAX_SIDE and channels):
             expected = f"sides from 1 to {MAX_SIDE:,} and a channel"
             raise ValueError(f"image must have {expected}, got shape {array.shape} as {self.layout}")
-        _check_dtype(array.dtype, blended)
+        samples.check_dtype(array.dtype, blended)
         if alpha and channels < 2:
             raise ValueError(f"alpha=True needs colour and alpha, got 1 channel: shape {array.shape}")
-        self.opaque = OPAQUE[array.dtype.char] if alpha and blended else 0.0
+        self.opaque = samples.opaque(array.dtype) if alpha and blended else 0.0
 
     def result_shape(self, size: Size) -> tuple[int, ...]:
         rows = self.layout.index("H")
@@ -74,7 +70,7 @@ class Picture:
         """A C-contiguous result in the caller's layout, on the caller's device."""
         shape, dtype = self.result_shape(size), self.batch.dtype
         if self.on_device:
-            return backends.stages("cuda", "pixels").empty(shape, dtype)
+            return backends.named("cuda").empty(shape, dtype)
         memory.check_fits("the result", prod(shape) * dtype.itemsize)
         return np.empty(shape, dtype)
 
@@ -100,14 +96,6 @@ class Picture:
         if self.pillow:
             return self.pillow.from_array(result, self.given)
         return kinds.restore(result, self.given)
-
-
-def _check_dtype(dtype: np.dtype, blended: bool) -> None:
-    if blended and dtype.char not in OPAQUE:
-        expected = "uint8, uint16, int16, float16, float32 or float64 (or use method='nearest')"
-        raise TypeError(f"image's dtype must be {expected}, got {dtype}")
-    if dtype.kind not in "buifc":
-        raise TypeError(f"image's dtype must be numeric or bool, got {dtype}")
 
 
 def _overlaps_itself(array: Array) -> bool:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpumesh._base import checks
+from gpumesh._images import samples
 from gpumesh._mesh.topology import Indices, doubled_areas
 
-DTYPES = ("uint8", "uint16", "int16", "float16", "float32", "float64")
 MAX_COORDINATE = 1 << 21  # leaves 8 fraction bits in the rasteriser's 30-bit coordinates
 MAX_VALUE = 1e30  # sums and differences of values must stay finite in float32
 MAX_CHANNELS = 1024
@@ -92,8 +92,8 @@ def image_dtype(given: DTypeLike) -> np.dtype[Any]:
         name = np.dtype(given).name
     except (TypeError, ValueError, SyntaxError):
         name = repr(given)
-    if name not in DTYPES:
-        raise TypeError(f"dtype must be one of {', '.join(DTYPES)}, got {name}")
+    if name not in samples.NAMES:
+        raise TypeError(f"dtype must be one of {', '.join(samples.NAMES)}, got {name}")
     return np.dtype(name)
 
 

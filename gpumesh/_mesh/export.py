@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumesh._mesh import shades, topology
-from gpumesh._mesh.model import Mesh
+from gpumesh._mesh.data import MeshData
 from gpumesh._mesh.streams import File, writing
 
 _RELIEF = 1 / 8  # the height of white in a PLY file, as a share of the image's longer side
@@ -14,7 +14,7 @@ _SVG_SIDE = 1024  # small images are shown at least this large
 _LINES_PER_PATH = 2000  # XML parsers refuse very long attributes
 
 
-def save_ply(mesh: Mesh, file: File) -> None:
+def save_ply(mesh: MeshData, file: File) -> None:
     """One PLY vertex for each wedge, so that the surface opens along the tears."""
     used, faces = np.unique(mesh.wedges, return_inverse=True)
     vertex_of = np.zeros(len(mesh.values), np.int32)
@@ -57,7 +57,7 @@ def _display_colours(levels: NDArray[np.floating], alpha: bool) -> dict[str, NDA
     return dict(zip(names, np.rint(np.clip(channels, 0, 255)).astype(np.uint8), strict=True))
 
 
-def save_svg(mesh: Mesh, file: File) -> None:
+def save_svg(mesh: MeshData, file: File) -> None:
     """Each edge once, in the source's coordinates, with the tears on top."""
     ends = mesh.points[np.stack([mesh.triangles.ravel(), topology.heads(mesh.triangles)], axis=1)]
     once = mesh._twins < np.arange(len(ends))

@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpumesh import backends
-from gpumesh._base import checks
 from gpumesh._images import kinds
-from gpumesh._mesh import array_checks, render, scattered, surface, topology
-from gpumesh._mesh.array_checks import MAX_TRIANGLES
+from gpumesh._mesh import array_checks, export, render, scattered, storage, surface
+from gpumesh._mesh.data import MeshData
 from gpumesh._mesh.request import check_request
 from gpumesh._mesh.streams import File
-from gpumesh._mesh.topology import Indices
 
 
-class Mesh:
+class Mesh(MeshData):
     """An image as triangles with values at their corners. It is immutable, and checked when it is made.
 
     Attributes:
@@ -34,70 +31,7 @@ class Mesh:
         alpha: Whether the last channel is alpha. The other `values` are then premultiplied by it.
     """
 
-    shape: tuple[int, int]
-    points: NDArray[np.float64]
-    triangles: Indices
-    values: NDArray[np.float32]
-    wedges: Indices
-    tears: Indices
-    corners: NDArray[np.bool_]
-    dtype: np.dtype[Any]
-    subdivisions: int
-    alpha: bool
-    _twins: Indices
-    _torn: NDArray[np.bool_]
-
-    def __init__(
-        self,
-        *,
-        shape: tuple[int, int],
-        points: ArrayLike,
-        triangles: ArrayLike,
-        values: ArrayLike,
-        wedges: ArrayLike | None = None,
-        tears: ArrayLike | None = None,
-        corners: ArrayLike | None = None,
-        dtype: DTypeLike = np.float32,
-        subdivisions: int = 0,
-        alpha: bool = False,
-    ) -> None:
-        points, values = array_checks.points(points), array_checks.values(values)
-        triangles = array_checks.indices("triangles", triangles, 3, len(points), "points")
-        if not 1 <= len(triangles) <= MAX_TRIANGLES:
-            raise ValueError(f"triangles must have 1 to {MAX_TRIANGLES} rows, got {len(triangles)}")
-        if wedges is None and len(values) != len(points):
-            raise ValueError(
-                f"values must have a row for each of the {len(points)} points, got {len(values)}"
-            )
-        wedges = (
-            triangles if wedges is None else array_checks.indices("wedges", wedges, 3, len(values), "values")
-        )
-        if wedges.shape != triangles.shape:
-            raise ValueError(
-                f"wedges must have the shape of triangles, {triangles.shape}, got {wedges.shape}"
-            )
-        if checks.flag("alpha", alpha) and values[0].size < 2:
-            raise ValueError(f"alpha needs values of at least 2 channels, got shape {values.shape}")
-        tears = array_checks.indices("tears", [] if tears is None else tears, 2, len(points), "points")
-        twins, torn = topology.find_twins(triangles), topology.find_torn(triangles, tears)
-        topology.check_wedges(triangles, wedges, twins, torn)
-        array_checks.check_areas(points, triangles)
-        vars(self).update(
-            shape=array_checks.source_shape(shape),
-            points=points,
-            triangles=triangles,
-            values=values,
-            wedges=wedges,
-            tears=tears,
-            corners=array_checks.corners(
-                np.zeros(len(points), bool) if corners is None else corners, len(points)
-            ),
-            dtype=array_checks.image_dtype(dtype),
-            subdivisions=array_checks.levels("subdivisions", subdivisions),
-            alpha=bool(alpha),
-            _twins=twins,
-            _torn=torn,
-        )
+    __module__ = "gpumesh"  # what pickles name
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Mesh is immutable; use mesh.replace({name}=...) for a changed copy")
@@ -177,18 +111,21 @@ class Mesh:
 
     def save(self, path: File) -> None:
         """Write an .npz file for `load_mesh`, to a path exactly as it is given, or to a binary file."""
-        from gpumesh._mesh import storage
-
         storage.save_mesh(self, path)
 
     def save_ply(self, path: File) -> None:
         """Write a binary PLY relief: intensity is height, vertices are coloured, and tears are open."""
-        from gpumesh._mesh import export
-
         export.save_ply(self, path)
 
     def save_svg(self, path: File) -> None:
         """Write an SVG wireframe with the tears drawn thick. `subdivide` first to see them as curves."""
-        from gpumesh._mesh import export
-
         export.save_svg(self, path)
+
+
+def load_mesh(path: File, *, max_bytes: int = storage.MAX_BYTES) -> Mesh:
+    """Read a mesh that `Mesh.save` wrote, from a path or a binary file.
+
+    Nothing is unpickled and everything is checked. A damaged file raises ValueError, and so does one
+    whose arrays would unpack to more than `max_bytes`.
+    """
+    return storage.load(Mesh, path, max_bytes)

@@ -1,40 +1,33 @@
 """Images and normal maps of a mesh, through the stages of a backend."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._base import checks, memory
-from gpumesh._images import kinds
+from gpumesh._images import kinds, samples
 from gpumesh._mesh import array_checks, normals, shades
 from gpumesh._mesh.array_checks import MAX_VALUE
+from gpumesh._mesh.data import MeshData
 from gpumesh._mesh.request import Request, check_request
-from gpumesh._resample.operations import check_fill
 from gpumesh.backends.jobs import Array
 from gpumesh.backends.mesh_jobs import INTERPOLANTS, LANES, Shading, Surface, lattice_size
 from gpumesh.backends.numpy import values as stored
 
-if TYPE_CHECKING:
-    from gpumesh._mesh.model import Mesh
-
 __all__ = ["INTERPOLANTS", "check_request", "normal_map", "render"]
 
-_DRAWN_DTYPES = ("uint8", "uint16", "float32")
 
-
-def render(mesh: "Mesh", request: Request, interpolant: object, fill: object, dtype: Any) -> Array:
+def render(mesh: MeshData, request: Request, interpolant: object, fill: object, dtype: Any) -> Array:
     interpolant = checks.choice("interpolant", interpolant, INTERPOLANTS)
     dtype = mesh.dtype if dtype is None else array_checks.image_dtype(dtype)
     channels = mesh.values[0].size
-    opaque = shades.opaque(mesh.dtype) if mesh.alpha else 0.0
+    opaque = samples.opaque(mesh.dtype) if mesh.alpha else 0.0
     fills = _padded(_check_fill(fill, dtype, channels, opaque))
-    is_direct = dtype.name in _DRAWN_DTYPES and not opaque
+    is_direct = samples.is_native(dtype) and not opaque
     target = np.empty((*request.size, channels), dtype if is_direct else np.float32)
 
-    draw = backends.stages(request.backend, "raster").draw
-    gradients = backends.stages(request.backend, "surface").gradients
+    backend = request.backend
     heights = _padded(_heights(request))
     for rows, surface, view in request.bands():
         shading = _shading(mesh, request, surface, interpolant)
@@ -42,8 +35,8 @@ def render(mesh: "Mesh", request: Request, interpolant: object, fill: object, dt
             lanes = slice(first, first + LANES)
             part = surface._replace(values=_padded(surface.values[:, lanes]))
             if interpolant in ("zienkiewicz", "hybrid"):
-                shading = shading._replace(gradients=gradients(part, heights[lanes]))
-            draw(part, shading, view._replace(fill=fills[lanes]), target[rows, :, lanes])
+                shading = shading._replace(gradients=backend.gradients(part, heights[lanes]))
+            backend.draw(part, shading, view._replace(fill=fills[lanes]), target[rows, :, lanes])
     if not is_direct:
         with np.errstate(all="ignore"):
             target = stored.store(target, dtype, opaque)
@@ -58,7 +51,7 @@ def _padded(values: Array) -> Array:
     return padded
 
 
-def _shading(mesh: "Mesh", request: Request, surface: Surface, interpolant: str) -> Shading:
+def _shading(mesh: MeshData, request: Request, surface: Surface, interpolant: str) -> Shading:
     """All but the gradients, which differ from channel to channel."""
     if interpolant in ("linear", "zienkiewicz"):
         return Shading(interpolant)
@@ -70,7 +63,7 @@ def _shading(mesh: "Mesh", request: Request, surface: Surface, interpolant: str)
     return Shading(interpolant, None, divisions, smoothness)
 
 
-def _normals(mesh: "Mesh", request: Request, surface: Surface) -> Array:
+def _normals(mesh: MeshData, request: Request, surface: Surface) -> Array:
     return normals.wedge_normals(surface, shades.eight_bit_scale(mesh), request.view.fraction_bits)
 
 
@@ -85,14 +78,14 @@ def _heights(request: Request) -> Array:
 
 def _check_fill(fill: object, dtype: np.dtype, channels: int, opaque: float) -> Array:
     with np.errstate(over="ignore"):
-        values = check_fill(fill, dtype, channels).astype(np.float32)
+        values = samples.check_fill(fill, dtype, channels).astype(np.float32)
     if (np.abs(values) > MAX_VALUE).any():
         raise ValueError(f"fill must be NaN or within ±{MAX_VALUE:g}, got {checks.describe(fill)}")
     return stored.load(values, opaque)
 
 
 def normal_map(
-    mesh: "Mesh",
+    mesh: MeshData,
     shape: Sequence[int | None] | None = None,
     *,
     scale: float | Sequence[float] | None = None,
@@ -109,9 +102,7 @@ def normal_map(
     255 for each source pixel gives 0.71. Each vector is a mean of unit normals, so it is shorter than 1
     where they disagree, and 0 outside the mesh. The other arguments are those of `Mesh.render`.
     """
-    from gpumesh._mesh.model import Mesh
-
-    if not isinstance(mesh, Mesh):
+    if not isinstance(mesh, MeshData):
         raise TypeError(f"mesh must be a Mesh, such as fit_mesh returns, got {checks.describe(mesh)}")
     with kinds.working_on(inverse_map):
         request = check_request(
@@ -120,9 +111,9 @@ def normal_map(
         return request.run(lambda on: _draw_normals(mesh, on))
 
 
-def _draw_normals(mesh: "Mesh", request: Request) -> Array:
+def _draw_normals(mesh: MeshData, request: Request) -> Array:
     target = np.empty((*request.size, 3), np.float32)
     for rows, surface, view in request.bands():
         tilted = surface._replace(values=_padded(_normals(mesh, request, surface)))
-        backends.stages(request.backend, "raster").draw(tilted, Shading(), view, target[rows])
+        request.backend.draw(tilted, Shading(), view, target[rows])
     return target

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,13 @@ from gpumesh import backends
 from gpumesh._base import checks, memory
 from gpumesh._geometry import sizes
 from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap
-from gpumesh._geometry.sizes import Size
 from gpumesh._images import kinds
 from gpumesh._mesh import array_checks
+from gpumesh._mesh.data import MeshData
 from gpumesh._mesh.surface import Cropper, subdivide, to_surface
-from gpumesh.backends.jobs import BORDERS, Array, Field, Mapping
+from gpumesh.backends.jobs import BORDERS, Array, Field, Mapping, Size
 from gpumesh.backends.mesh_jobs import LANES, Axes, Surface, View
-
-if TYPE_CHECKING:
-    from gpumesh._mesh.model import Mesh
+from gpumesh.backends.protocol import Backend
 
 _EFFORT = 64  # the CPU's time for a sample, where uint8 `ddt` takes 1
 _TRIANGLES_AT_ONCE = 1 << 22  # a resize subdivides a larger mesh band by band
@@ -35,17 +33,16 @@ class Request(NamedTuple):
     size: Size
     view: View
     levels: int
-    backend: str
-    may_leave_device: bool  # `auto` chose the GPU for speed alone
+    backend: Backend
+    may_leave_device: bool  # a GPU would have been chosen for speed alone
 
     def run(self, work: Callable[["Request"], Array]) -> Array:
         """`work` on this request, or on the host if `auto` finds the device's memory short."""
-        try:
-            return work(self)
-        except MemoryError:
-            if not self.may_leave_device:
-                raise
-        return work(self._replace(backend="cpu"))
+        return backends.attempt(
+            lambda backend: work(self._replace(backend=backend)),
+            self.backend,
+            may_leave_device=self.may_leave_device,
+        )
 
     def bands(self) -> Iterator[tuple[slice, Surface, View]]:
         """Rows of the target, with the subdivided surface and the view that draw them."""
@@ -62,7 +59,7 @@ class Request(NamedTuple):
 
 
 def check_request(
-    mesh: "Mesh", shape: object, scale: object, inverse_map: object, subdivisions: object,
+    mesh: MeshData, shape: object, scale: object, inverse_map: object, subdivisions: object,
     supersample: object, align_corners: object, border: object, backend: object,
 ) -> Request:  # fmt: skip
     levels = mesh.subdivisions if subdivisions is None else array_checks.levels("subdivisions", subdivisions)
@@ -75,7 +72,7 @@ def check_request(
     memory.check_fits("the result", size[0] * size[1] * max(mesh.values[0].size, 3) * 4)
     samples = size[0] * size[1] * side * side * _EFFORT
     on_device = kinds.is_on_device(inverse_map)
-    name = backends.choose(backend, on_device=on_device, samples=samples)
+    chosen = backends.choose(backend, on_device=on_device, samples=samples)
 
     surface, bits = to_surface(mesh)
     margin = (1 << bits >> 1) * _spans_whole_pixels(mesh)
@@ -85,11 +82,11 @@ def check_request(
         geometry = Axes(x, y)
     else:
         [(_, geometry)] = mapping.runs(size, side)
-        if isinstance(geometry, Field) and name != "cuda":
+        if isinstance(geometry, Field) and chosen.name != "cuda":
             geometry = Field(kinds.to_host(geometry.positions))
     tile_bits = _tile_bits(surface, levels, mesh.shape, bits)
     view = View(geometry, side, mesh.shape, bits, margin, border, np.zeros(LANES, np.float32), tile_bits)
-    return Request(surface, size, view, levels, name, (backend, name) == ("auto", "cuda") and not on_device)
+    return Request(surface, size, view, levels, chosen, backend == "auto" and not on_device)
 
 
 def _check_map(inverse_map: object, scale: object, align_corners: bool) -> InverseMap:
@@ -107,7 +104,7 @@ def _target_size(source: Size, shape: object, scale: object, mapping: InverseMap
     return source if shape is None and scale is None else sizes.target_size(source, shape, scale)
 
 
-def _spans_whole_pixels(mesh: "Mesh") -> bool:
+def _spans_whole_pixels(mesh: MeshData) -> bool:
     """Whether the image's four outer corners are vertices, so that samples need no clamping."""
     (height, width), (x, y) = mesh.shape, mesh.points.T
     return all(((x == a) & (y == b)).any() for a in (-0.5, width - 0.5) for b in (-0.5, height - 0.5))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpumesh._images import samples
 from gpumesh._mesh import array_checks, surface, topology
 from gpumesh._mesh.triangulate import triangulate
 
@@ -37,5 +38,5 @@ def mesh_fields(given_points: ArrayLike, given_values: ArrayLike, given_shape: o
         "points": points[kept],
         "triangles": triangles,
         "values": means,
-        "dtype": dtype if dtype in array_checks.DTYPES else "float64",
+        "dtype": dtype if dtype in samples.NAMES else "float64",
     }

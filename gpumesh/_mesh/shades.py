@@ -1,13 +1,10 @@
 """A mesh's values as one intensity in 8-bit levels, whatever their type."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from gpumesh._images.samples import opaque
+from gpumesh._mesh.data import MeshData
 from gpumesh.backends.jobs import Array
-
-if TYPE_CHECKING:
-    from gpumesh._mesh.model import Mesh
 
 
 def luminance(values: Array) -> Array:
@@ -18,12 +15,7 @@ def luminance(values: Array) -> Array:
     return channels[0] if len(channels) < 3 else sum(channels) / len(channels)
 
 
-def opaque(dtype: np.dtype) -> float:
-    """The value of white, and of full alpha."""
-    return 1.0 if dtype.kind == "f" else float(np.iinfo(dtype).max)
-
-
-def eight_bit_scale(mesh: "Mesh") -> float:
+def eight_bit_scale(mesh: MeshData) -> float:
     """Levels for each unit of value. Floats are taken to span 1, unless they span more."""
     span = float(np.ptp(mesh.values)) if mesh.dtype.kind == "f" else 0
     return 255 / max(opaque(mesh.dtype), span)

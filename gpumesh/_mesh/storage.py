@@ -7,21 +7,23 @@ import struct
 import tokenize
 import zipfile
 import zlib
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from gpumesh._base import checks
-from gpumesh._mesh.array_checks import DTYPES
-from gpumesh._mesh.model import Mesh
+from gpumesh._images import samples
+from gpumesh._mesh.data import MeshData
 from gpumesh._mesh.streams import File, reading, writing
 
 FORMAT = "gpumesh.mesh"
 VERSION = 1
 MAX_BYTES = 1 << 30
 _MAX_HEADER = 1024
+
+Loaded = TypeVar("Loaded", bound=MeshData)
 
 
 class _Member(NamedTuple):
@@ -49,7 +51,7 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def save_mesh(mesh: Mesh, file: File) -> None:
+def save_mesh(mesh: MeshData, file: File) -> None:
     fields = {name: getattr(mesh, name) for name in _FIELDS} | {"dtype": mesh.dtype.name}
     with writing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, value in ({"format": FORMAT, "version": VERSION} | fields).items():
@@ -60,22 +62,17 @@ def save_mesh(mesh: Mesh, file: File) -> None:
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content.getbuffer(), zipfile.ZIP_DEFLATED)
 
 
-def load_mesh(path: File, *, max_bytes: int = MAX_BYTES) -> Mesh:
-    """Read a mesh that `Mesh.save` wrote, from a path or a binary file.
-
-    Nothing is unpickled and everything is checked. A damaged file raises ValueError, and so does one
-    whose arrays would unpack to more than `max_bytes`.
-    """
+def load(kind: type[Loaded], path: File, max_bytes: int) -> Loaded:
     max_bytes = checks.integer("max_bytes", max_bytes, 1, 1 << 62)
     with reading(path) as stream:
         try:
-            return _read_mesh(stream, max_bytes)
+            return kind(**_read_fields(stream, max_bytes))
         except _DAMAGE as error:
             name = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else "the file"
             raise ValueError(f"cannot load {name} as a mesh: {str(error) or 'it ends too soon'}") from error
 
 
-def _read_mesh(stream: IO[bytes], max_bytes: int) -> Mesh:
+def _read_fields(stream: IO[bytes], max_bytes: int) -> dict[str, Any]:
     try:
         archive = zipfile.ZipFile(stream)
     except zipfile.BadZipFile:
@@ -91,8 +88,8 @@ def _read_mesh(stream: IO[bytes], max_bytes: int) -> Mesh:
             advice = "; upgrade gpumesh" if version > VERSION else ""
             raise ValueError(f"it has version {version}, and this release reads version {VERSION}{advice}")
         fields = {name: _read_member(archive, name, member) for name, member in _FIELDS.items()}
-    checks.choice("dtype", fields["dtype"], DTYPES)  # np.dtype would parse any text
-    return Mesh(**fields)
+    checks.choice("dtype", fields["dtype"], samples.NAMES)  # np.dtype would parse any text
+    return fields
 
 
 def _read_member(archive: zipfile.ZipFile, name: str, member: _Member) -> Any:

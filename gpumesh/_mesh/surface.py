@@ -1,19 +1,17 @@
 """From a Mesh to the fixed-point Surface that the backends take, and back."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._base import memory
 from gpumesh._mesh import topology
 from gpumesh._mesh.array_checks import MAX_TRIANGLES
+from gpumesh._mesh.data import MeshData
 from gpumesh.backends.jobs import POSITION_BITS, Array
 from gpumesh.backends.mesh_jobs import COORDINATE_BITS, CORNER, SMOOTH, TEAR, Surface
-
-if TYPE_CHECKING:
-    from gpumesh._mesh.model import Mesh
+from gpumesh.backends.protocol import Backend
 
 
 def fraction_bits(points: Array, shape: tuple[int, int]) -> int:
@@ -26,7 +24,7 @@ def snap(points: Array, bits: int) -> Array:
     return np.rint(points * (1 << bits)).astype(np.int32)
 
 
-def to_surface(mesh: "Mesh") -> tuple[Surface, int]:
+def to_surface(mesh: MeshData) -> tuple[Surface, int]:
     """The surface, and the fraction bits of its points."""
     bits = fraction_bits(mesh.points, mesh.shape)
     points, values = snap(mesh.points, bits), mesh.values.reshape(len(mesh.values), -1)
@@ -36,7 +34,7 @@ def to_surface(mesh: "Mesh") -> tuple[Surface, int]:
     ), bits
 
 
-def _kinds(mesh: "Mesh", points: Array, sharp: Array) -> Array:
+def _kinds(mesh: MeshData, points: Array, sharp: Array) -> Array:
     """The boundary counts as a tear, and keeps its shape: it is a corner unless it runs along an axis."""
     ends = np.stack([mesh.triangles.ravel(), topology.heads(mesh.triangles)], axis=1)
     tears = np.bincount(ends[sharp & (mesh._twins < np.arange(len(ends)))].ravel(), minlength=len(points))
@@ -47,13 +45,13 @@ def _kinds(mesh: "Mesh", points: Array, sharp: Array) -> Array:
     return np.where(is_corner, CORNER, np.where(tears == 2, TEAR, SMOOTH)).astype(np.uint8)
 
 
-def subdivide(surface: Surface, levels: int, backend: str) -> Surface:
+def subdivide(surface: Surface, levels: int, backend: Backend) -> Surface:
     count = len(surface.triangles) << 2 * levels
     if count > MAX_TRIANGLES:
         raise ValueError(f"subdivisions must give at most {MAX_TRIANGLES:,} triangles, got {count:,}")
     memory.check_fits(f"a mesh of {count:,} triangles", count * (64 + 8 * surface.values.shape[1]))
     for _ in range(levels):
-        surface = backends.stages(backend, "surface").subdivide(surface)
+        surface = backend.subdivide(surface)
     return surface
 
 

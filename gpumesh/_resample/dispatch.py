@@ -1,59 +1,20 @@
 """The way of every resize and warp: the caller's images → checked jobs → a backend → the caller's kind."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any, NamedTuple, Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from gpumesh import backends
 from gpumesh._base import checks
-from gpumesh._geometry.sizes import Size
 from gpumesh._images import kinds
 from gpumesh._images.copies import Staging
-from gpumesh._images.picture import LAYOUTS, Picture, as_batch
-from gpumesh.backends.jobs import METHODS, RULES, Array, Job, Sampler
-
-# What a GPU would save on a sample, counted in the time to send one over the bus and back. The CPU makes
-# the plainest resizes faster than that.
-_SAVING = {"nearest": 0, "ddt": 0, "bilinear": 0, "bicubic": 2, "ddt-cubic": 4, "refined": 4, "erd": 16}
-
-
-class Options(NamedTuple):
-    """The checked arguments that every operation shares."""
-
-    sampler: Sampler
-    alpha: bool | None
-    layout: str | None
-    backend: str
-
-
-def check_options(
-    method: object, rule: object, alpha: object, layout: object, channel_order: object, backend: object
-) -> Options:
-    try:
-        return _remembered_options(method, rule, alpha, layout, channel_order, backend)
-    except TypeError:  # perhaps only from hashing: say which argument it was
-        pass
-    return _check_options(method, rule, alpha, layout, channel_order, backend)
-
-
-def _check_options(
-    method: object, rule: object, alpha: object, layout: object, channel_order: object, backend: object
-) -> Options:
-    return Options(
-        Sampler(
-            checks.choice("method", method, METHODS),
-            checks.choice("rule", rule, RULES),
-            checks.choice("channel_order", channel_order, ("rgb", "bgr")) == "bgr",
-        ),
-        None if alpha is None else checks.flag("alpha", alpha),
-        None if layout is None else checks.choice("layout", layout, LAYOUTS),
-        checks.choice("backend", backend, backends.CHOICES),
-    )
-
-
-_remembered_options = lru_cache(maxsize=256, typed=True)(_check_options)
+from gpumesh._images.picture import Picture, as_batch
+from gpumesh._resample.options import Options
+from gpumesh.backends.jobs import Array, Job, Sampler, Size
+from gpumesh.backends.methods import METHODS
+from gpumesh.backends.protocol import Backend
 
 
 class Operation(Protocol):
@@ -67,7 +28,7 @@ class Operation(Protocol):
     def jobs(self, job: Job, first: int, total: int) -> list[Job]:
         """Give `job` its geometry. Its images count from `first` among the `total` of the call."""
 
-    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
+    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
         """Run jobs that share their dtype and channel count."""
 
 
@@ -93,10 +54,11 @@ def resample(image: Any, operation: Operation, options: Options, out: Any = None
 def _resample_all(
     images: Sequence[Any], operation: Operation, options: Options, outs: Sequence[Any], bits: Array
 ) -> list[Any]:
-    sampler, alpha, layout, backend = options
+    sampler, alpha, layout, asked = options
+    method = METHODS[sampler.method]
     pictures, results, total, samples = [], [], 0, 0
     for image, out in zip(images, outs, strict=True):
-        picture = Picture(image, layout, alpha, sampler.method != "nearest")
+        picture = Picture(image, layout, alpha, method.blends)
         size = operation.size(picture)
         result = picture.allocate(size) if out is None else picture.check_out(out, size)
         pictures.append(picture)
@@ -104,10 +66,11 @@ def _resample_all(
         total += len(picture.batch)
         samples += result.size
     on_device = bool(pictures) and pictures[0].on_device
-    saving = samples * (_SAVING[sampler.method] + operation.saving)
-    backend = backends.choose(backend, on_device=on_device, samples=saving)
+    saving = samples * (method.gpu_saving + operation.saving)
+    backend = backends.choose(asked, on_device=on_device, samples=saving)
+    may_leave_device = asked == "auto" and not on_device
 
-    staging = Staging(pictures, to_host=on_device and backend != "cuda")
+    staging = Staging(pictures, to_host=on_device and backend.name != "cuda")
     bits = None if bits is None else staging.source(bits)
     groups: dict[tuple[np.dtype, int, float], list[Job]] = {}
     first = 0
@@ -120,12 +83,7 @@ def _resample_all(
             groups.setdefault((source.dtype, source.shape[3], picture.opaque), []).extend(jobs)
     for (_, _, opaque), jobs in groups.items():
         own = sampler._replace(opaque=opaque) if opaque else sampler
-        try:
-            operation.run(jobs, own, backend)
-        except MemoryError:
-            if backend != "cuda" or on_device or options.backend != "auto":
-                raise
-            operation.run(jobs, own, backends.choose("auto"))  # one image is more than the device holds
+        backends.attempt(partial(operation.run, jobs, own), backend, may_leave_device=may_leave_device)
     staging.finish()
     return [
         picture.restore(result) if out is None else out

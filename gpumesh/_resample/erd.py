@@ -9,7 +9,6 @@ from functools import reduce
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._base import memory
 from gpumesh._images import kinds
 from gpumesh._mesh import array_checks, fit, render
@@ -29,6 +28,7 @@ from gpumesh.backends.jobs import (
 )
 from gpumesh.backends.mesh_jobs import Axes, View
 from gpumesh.backends.numpy.values import load, store
+from gpumesh.backends.protocol import Backend, sample
 
 _SUPERSAMPLE = 3
 # An error in a source pixel's coverage would come back enlarged, so that render takes more samples.
@@ -39,7 +39,7 @@ _DOUBT = 30  # detail is halved where the squared residual is this many times le
 _SMALL_DENSITY, _SMALL_VERTICES = 0.25, 1000
 
 
-def resize(jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
+def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     """Fill each job's target, whether its geometry is a Grid or a Mapping."""
     for job in jobs:
         fit.check_size(job.source.shape[1:])
@@ -50,16 +50,13 @@ def resize(jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
             target[0] = pixels if is_host(target) else kinds.to_device(pixels)
 
 
-warp = resize
-
-
 @np.errstate(all="ignore")
 def _enlarge(
-    source: Array, size: tuple[int, int], geometry: Grid | Mapping, sampler: Sampler, backend: str
+    source: Array, size: tuple[int, int], geometry: Grid | Mapping, sampler: Sampler, backend: Backend
 ) -> Array:
     samples = load(source, sampler.opaque)
     mesh = _fit(samples, source.dtype)
-    model = mesh.render(supersample=_SOURCE_SUPERSAMPLE, backend=backend, dtype=np.float32)
+    model = mesh.render(supersample=_SOURCE_SUPERSAMPLE, backend=backend.name, dtype=np.float32)
 
     def enlarged(image: Array, method: str, border: str, fill: Array = 0) -> Array:
         fill = np.full(image.shape[2], fill, np.float32)
@@ -107,20 +104,20 @@ def _fit(samples: Array, dtype: np.dtype) -> Mesh:
 
 
 def _interpolate(
-    samples: Array, size: tuple[int, int], geometry: Grid | Mapping, sampler: Sampler, backend: str
+    samples: Array, size: tuple[int, int], geometry: Grid | Mapping, sampler: Sampler, backend: Backend
 ) -> Array:
     """Resample a float32 host image on the backend."""
-    stages = backends.stages(backend, "pixels")
-    stage = stages.resize if isinstance(geometry, Grid) else stages.warp
     target = np.empty((*size, samples.shape[2]), np.float32)
-    stages.run([Job(samples[None], target[None], geometry)], lambda jobs: stage(jobs, sampler))
+    backend.run([Job(samples[None], target[None], geometry)], lambda jobs: sample(jobs, sampler, backend))
     return target
 
 
 def _draw(
-    mesh: Mesh, size: tuple[int, int], geometry: Grid | Mapping, sampler: Sampler, backend: str
+    mesh: Mesh, size: tuple[int, int], geometry: Grid | Mapping, sampler: Sampler, backend: Backend
 ) -> Array:
-    request = render.check_request(mesh, size, None, None, None, _SUPERSAMPLE, False, sampler.border, backend)
+    request = render.check_request(
+        mesh, size, None, None, None, _SUPERSAMPLE, False, sampler.border, backend.name
+    )
     view = request.view
     if isinstance(geometry, Grid):
         x = _axis(geometry.x_origin, geometry.x_step, size[1], mesh.shape[1], view)
@@ -144,7 +141,7 @@ def _finer(geometry: Affine | Perspective | LensGrid) -> Mapping:
     """The same map on the grid of samples, whose point 1 is the centre of pixel 0."""
     if isinstance(geometry, LensGrid):
         step = geometry.step / _SUPERSAMPLE
-        return LensGrid(geometry.lens, geometry.origin - step, step)
+        return geometry._replace(origin=geometry.origin - step, step=step)
     matrices = geometry[0].copy()
     matrices[..., :2] = matrices[..., :2] / _SUPERSAMPLE
     matrices[..., 2] -= matrices[..., 0] + matrices[..., 1]

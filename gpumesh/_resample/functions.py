@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpumesh._resample import plans
-from gpumesh._resample.dispatch import check_options, resample
-from gpumesh._resample.operations import Resize, Rotate, Warp, check_framing
+from gpumesh._resample.dispatch import resample
+from gpumesh._resample.operations import Resize, Rotate, Warp
+from gpumesh._resample.options import check_framing, check_options
 
 Shape = Sequence[int | None]
 Scale = float | Sequence[float]

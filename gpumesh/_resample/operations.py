@@ -1,26 +1,18 @@
 """Resizing, warping and rotating, each with its own arguments checked."""
 
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from gpumesh._base import checks
 from gpumesh._geometry import sizes
 from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap
-from gpumesh._geometry.sizes import Framing, Size
+from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
 from gpumesh._images.picture import Picture
+from gpumesh._images.samples import check_fill
 from gpumesh._resample import stages
-from gpumesh.backends.jobs import BORDERS, Array, Field, Job, Mapping, Sampler, is_host
-
-_USUAL_FRAMING = Framing()
-
-
-def check_framing(align_corners: object, antialias: object) -> Framing:
-    if align_corners is False and antialias is True:
-        return _USUAL_FRAMING
-    return Framing(checks.flag("align_corners", align_corners), checks.flag("antialias", antialias))
+from gpumesh.backends.jobs import BORDERS, Field, Job, Mapping, Sampler, Size, is_host
+from gpumesh.backends.methods import METHODS
+from gpumesh.backends.protocol import Backend
 
 
 class Resize:
@@ -35,7 +27,7 @@ class Resize:
     def jobs(self, job: Job, first: int, total: int) -> list[Job]:
         return [job]
 
-    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
+    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
         stages.resize(jobs, sampler, self._framing, backend)
 
 
@@ -44,10 +36,10 @@ class _UnderAMap:
         self._border = checks.choice("border", border, BORDERS)
         self._fill = fill
         supersample = checks.integer("supersample", supersample, 1, MOST_SUPERSAMPLING)
-        self._supersample = 1 if method == "nearest" else supersample  # labels are never blended
+        self._supersample = supersample if METHODS[method].blends else 1  # labels are never blended
         self.saving = 4 * self._supersample**2
 
-    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
+    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
         fill = check_fill(self._fill, jobs[0].source.dtype, jobs[0].source.shape[3])
         sampler = sampler._replace(border=self._border, fill=fill, supersample=self._supersample)
         stages.warp(jobs, sampler, backend)
@@ -120,22 +112,3 @@ class Rotate(_UnderAMap):
     def jobs(self, job: Job, first: int, total: int) -> list[Job]:
         matrix, _ = sizes.rotation(job.source.shape[1:3], *self.turn)
         return self._mapped(job, InverseMap(matrix), slice(None))
-
-
-def check_fill(fill: Any, dtype: np.dtype, channels: int) -> Array:
-    """`fill` as a (channels,) array of `dtype`. A fraction rounds half up for integers; nothing wraps."""
-    expected = f"a number or {channels} of them, one for each channel"
-    try:
-        given = np.asarray(kinds.to_host(kinds.view(fill, "fill")) if hasattr(fill, "__dlpack__") else fill)
-    except ValueError:
-        raise ValueError(f"fill must be {expected}, got {checks.describe(fill)}") from None
-    if given.dtype.kind not in ("buifc" if dtype.kind == "c" else "buif"):
-        raise TypeError(f"fill must be {expected}, got {checks.describe(fill)}")
-    if given.shape not in ((), (1,), (channels,)):
-        raise ValueError(f"fill must be {expected}, got {checks.describe(fill)}")
-    if dtype.kind in "bui":
-        given = np.floor(given.astype(np.float64) + 0.5) if given.dtype.kind == "f" else given
-        least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-        if not all(least <= value <= most for value in given.ravel().tolist()):
-            raise ValueError(f"fill must be from {least} to {most} for {dtype}, got {checks.describe(fill)}")
-    return np.full(channels, given.astype(dtype))

@@ -11,10 +11,12 @@ from gpumesh._images import kinds
 from gpumesh._images.copies import Staging
 from gpumesh._images.picture import Picture
 from gpumesh._resample import stages
-from gpumesh._resample.dispatch import Operation, check_options, resample
+from gpumesh._resample.dispatch import Operation, resample
 from gpumesh._resample.functions import Fill, Scale, Shape
-from gpumesh._resample.operations import Resize, Rotate, Warp, check_framing
-from gpumesh.backends.jobs import METHODS, Array, bits_shape, is_host
+from gpumesh._resample.operations import Resize, Rotate, Warp
+from gpumesh._resample.options import check_framing, check_options
+from gpumesh.backends.jobs import Array, bits_shape, is_host
+from gpumesh.backends.methods import METHODS
 
 
 class PixelMesh:
@@ -49,8 +51,8 @@ class PixelMesh:
         backend = backends.choose(self._options.backend, on_device=picture.on_device)
         if not len(picture.batch):
             return np.zeros(bits_shape(picture.batch), np.uint32, like=picture.batch)
-        images = Staging([picture], to_host=backend != "cuda").source(picture.batch)
-        images = kinds.to_device(images) if backend == "cuda" else images
+        images = Staging([picture], to_host=backend.name != "cuda").source(picture.batch)
+        images = kinds.to_device(images) if backend.name == "cuda" else images
         bits = stages.diagonals(images, self._options.sampler._replace(opaque=picture.opaque), backend)
         return kinds.to_device(bits) if picture.on_device else kinds.to_host(bits)
 
@@ -72,8 +74,8 @@ class PixelMesh:
     def diagonals(self) -> Any:
         """What `gpumesh.diagonals` gives for the image."""
         with kinds.working_on(self._image):
-            stages = backends.stages("numpy" if is_host(self._bits) else "cuda", "pixels")
-            falling = stages.unpack(self._bits, self._size[1])[:, :-1, :-1].copy()
+            backend = backends.named("numpy" if is_host(self._bits) else "cuda")
+            falling = backend.unpack(self._bits, self._size[1])[:, :-1, :-1].copy()
             falling = falling if self._is_batch else falling[0]
             return falling if kinds.is_pillow(self._image) else kinds.restore(falling, self._image)
 

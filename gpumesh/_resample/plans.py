@@ -12,14 +12,14 @@ import numpy as np
 
 from gpumesh._geometry import sizes
 from gpumesh._geometry.maps import FIXED_POINT_REACH
-from gpumesh._geometry.sizes import Framing, Size
-from gpumesh._resample.dispatch import Options
+from gpumesh._geometry.sizes import Framing
+from gpumesh._images import samples
+from gpumesh._resample.options import Options
 from gpumesh.backends import cpu
-from gpumesh.backends.jobs import BORDERS, COEFFICIENT_BITS, Affine, Array, Sampler
+from gpumesh.backends.jobs import BORDERS, COEFFICIENT_BITS, Affine, Array, Sampler, Size
+from gpumesh.backends.methods import METHODS
 
 _MOST_SAMPLES = 1 << 20  # so no limit can be near, and no GPU would pay
-_METHODS = frozenset(["ddt", "ddt-cubic", "bilinear", "bicubic", "nearest"])
-_DTYPES = frozenset(map(np.dtype, [np.uint8, np.uint16, np.float32]))
 _AS_BATCH = {2: (None, ..., None), 3: None}
 
 
@@ -29,9 +29,10 @@ def _is_plain(image: Any, options: Options) -> bool:
         type(image) is np.ndarray
         and not (alpha or layout or cpu.unavailable_reason())
         and backend in ("auto", "cpu")
-        and sampler.method in _METHODS
+        and not METHODS[sampler.method].is_composite
         and image.ndim in _AS_BATCH
-        and image.dtype in _DTYPES
+        and samples.is_native(image.dtype)
+        and image.dtype.isnative
         and image.flags.aligned
         and 0 < image.size <= _MOST_SAMPLES
     )

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from gpumesh._geometry import sizes
-from gpumesh._geometry.sizes import Size
 from gpumesh._images import kinds
-from gpumesh._resample import dispatch, operations
 from gpumesh._resample.functions import resize
+from gpumesh._resample.options import check_framing, check_options
+from gpumesh.backends.jobs import Size
 
 Shape = tuple[int | None, int | None]
 Scale = float | tuple[float, float]
@@ -24,6 +24,8 @@ class Resize:
     and its boxes and key points by torchvision, and passes everything else through.
     """
 
+    __module__ = "gpumesh"  # what pickles name
+
     shape: Shape | None = None
     _: dataclasses.KW_ONLY
     scale: Scale | None = None
@@ -37,10 +39,8 @@ class Resize:
     backend: str = "auto"
 
     def __post_init__(self) -> None:
-        dispatch.check_options(
-            self.method, self.rule, self.alpha, self.layout, self.channel_order, self.backend
-        )
-        framing = operations.check_framing(self.align_corners, self.antialias)
+        check_options(self.method, self.rule, self.alpha, self.layout, self.channel_order, self.backend)
+        framing = check_framing(self.align_corners, self.antialias)
         self.size_for((1, 1))
         # Plain values, so that equal settings compare equal and can be written as JSON.
         plain: dict[str, Any] = {"align_corners": framing.align_corners, "antialias": framing.antialias}

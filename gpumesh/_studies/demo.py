@@ -66,7 +66,7 @@ def run_demo() -> Demo:
     truth = seascape.draw_seascape(SCALE)
     small = metrics.shrink(truth, SCALE, "box")
     size = truth.shape[0], truth.shape[1]
-    on_host = backends.choose("auto")  # asked about no work, it never picks a GPU
+    on_host = backends.choose("auto").name  # asked about no work, it never picks a GPU
     enlargements = []
     with using_threads(1):
         for name in _REMARKS:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumesh._files.errors import cause
-from gpumesh._geometry.sizes import Size
+from gpumesh.backends.jobs import Size
 
 Call = Callable[[], Any]
 

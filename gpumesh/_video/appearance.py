@@ -5,8 +5,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from gpumesh._files.errors import Report
-from gpumesh._geometry.sizes import Size
 from gpumesh._resample.transform import Resize
+from gpumesh.backends.jobs import Size
 
 # Codes of H.273.
 RGB, BT709, UNSPECIFIED, BT470BG, SMPTE170M = 0, 1, 2, 5, 6

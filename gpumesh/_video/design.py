@@ -6,12 +6,12 @@ from fractions import Fraction
 import av
 
 from gpumesh._files.errors import Report, listed
-from gpumesh._geometry.sizes import Size
 from gpumesh._resample.transform import Resize
 from gpumesh._video import appearance, encoding, matroska
 from gpumesh._video.appearance import Colours
 from gpumesh._video.encoding import Encoding, is_rgb, subsampling_of
 from gpumesh._video.source import Track
+from gpumesh.backends.jobs import Size
 
 # Side data of frames that viewers would miss.
 _NOT_KEPT = {

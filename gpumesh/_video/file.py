@@ -5,8 +5,7 @@ from pathlib import Path
 
 from gpumesh import backends
 from gpumesh._base import checks, extras
-from gpumesh._base.atomic import refuse_overwriting
-from gpumesh._files.errors import StrPath
+from gpumesh._base.atomic import StrPath, refuse_overwriting
 from gpumesh._resample.transform import Resize, Scale, Shape
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import BinaryIO
 
-from gpumesh._geometry.sizes import Size
+from gpumesh.backends.jobs import Size
 
 CONTAINERS = ("matroska", "webm")
 ROOM = " " * 64

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumesh._geometry.sizes import Size
+from gpumesh.backends.jobs import Size
 
 SITINGS = ("left", "center", "topleft", "top", "bottomleft", "bottom")
 

@@ -10,14 +10,14 @@ import numpy as np
 from gpumesh import backends
 from gpumesh._base import checks, memory
 from gpumesh._geometry.maps import MOST_SUPERSAMPLING
-from gpumesh._geometry.sizes import Framing, Size
+from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
 from gpumesh._resample import dispatch, operations
+from gpumesh._resample.options import check_options
 from gpumesh._resample.transform import Resize, Scale, Shape
 from gpumesh._video.pixel_formats import SITINGS, PixelFormat, Plane, pixel_format_named
-from gpumesh.backends.jobs import Array, is_host
-
-_NEVER_OVERSHOOT = ("nearest", "bilinear", "ddt")
+from gpumesh.backends.jobs import Array, Size, is_host
+from gpumesh.backends.methods import METHODS
 
 
 def check_pixel_format(name: object) -> PixelFormat:
@@ -31,7 +31,7 @@ def check_pixel_format(name: object) -> PixelFormat:
 
 def _empty(shape: tuple[int, ...], like: Array) -> Array:
     if not is_host(like):
-        return backends.stages("cuda", "pixels").empty(shape, like.dtype)
+        return backends.named("cuda").empty(shape, like.dtype)
     memory.check_fits("the frame", math.prod(shape) * like.itemsize)
     return np.empty(shape, like.dtype)
 
@@ -69,7 +69,7 @@ class _Plan:
             # The eye takes its detail from luma, so chroma is not worth the time of `refined`.
             method = "ddt" if plane.is_chroma and settings.method == "refined" else settings.method
             layout = {1: "HW", 2: "NHW"}.get(plane.channels, "HWC")
-            options = dispatch.check_options(
+            options = check_options(
                 method, settings.rule, plane.channels == 4, layout, order, settings.backend
             )
             self._steps.append((_operation(plane, source, self.target, siting, method), options))
@@ -120,7 +120,7 @@ class _Plan:
     def _keep_to_bits(self, plane: Array, method: str) -> None:
         """Clip and round, in place, samples that were worked out as if they had all 16 bits."""
         step = 1 << 16 - self.format.bits if self.format.high_bits else 1
-        if method not in _NEVER_OVERSHOOT:
+        if METHODS[method].overshoots:
             ceiling = self.buffer("ceiling", plane.shape[1:], plane)  # NumPy is far slower against a scalar
             ceiling.fill((2**self.format.bits - 1) * step)
             np.minimum(plane, ceiling, out=plane)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumesh._geometry.sizes import Size
+from gpumesh.backends.jobs import Size
 
 Point = tuple[float, float]
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from gpumesh import diagonals
 from gpumesh._files.adapt import full_scale, to_unit
 from gpumesh._files.document import Page
-from gpumesh._geometry.sizes import Size
 from gpumesh._mesh.model import Mesh
+from gpumesh.backends.jobs import Size
 
 Colours = NDArray[np.float16]  # (..., 4): RGB from 0 to 1, multiplied by the alpha that follows it
 

@@ -9,11 +9,11 @@ from typing import Any
 import glfw
 import moderngl
 
-from gpumesh._geometry.sizes import Size
 from gpumesh._viewer.camera import Camera, Point
 from gpumesh._viewer.controls import View
 from gpumesh._viewer.renderer import Renderer
 from gpumesh._viewer.scene import Scene
+from gpumesh.backends.jobs import Size
 
 _NAMED_KEYS = {
     getattr(glfw, f"KEY_{name.upper()}"): name for name in ("left", "right", "up", "down", "escape")

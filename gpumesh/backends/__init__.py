@@ -1,15 +1,13 @@
-"""The three backends, and the choice among them. Internal.
+"""The three backends, and the choice among them. Internal."""
 
-A family of stages is a module with the same name and the same functions in numpy/, cpu/ and cuda/.
-"""
-
-import importlib
-import sys
 import warnings
+from collections.abc import Callable
 from functools import cache
-from types import ModuleType
+from typing import TypeVar
 
 from gpumesh._base import checks
+from gpumesh.backends import cpu, cuda
+from gpumesh.backends.protocol import Backend
 
 BACKENDS = ("numpy", "cpu", "cuda")
 CHOICES = ("auto", *BACKENDS)
@@ -18,37 +16,58 @@ CHOICES = ("auto", *BACKENDS)
 # An estimate, in samples sent over the bus: `gpumesh bench` finds the true size on a given machine.
 _SAVING_WORTH_A_TRANSFER = 1 << 28
 
+Result = TypeVar("Result")
+
 
 @cache
-def stages(backend: str, family: str) -> ModuleType:
-    return importlib.import_module(f"{__name__}.{backend}.{family}")
+def named(name: str) -> Backend:
+    """A backend that is known to be available. Its modules are imported on first use."""
+    if name == "cuda":
+        from gpumesh.backends.cuda import stages as on_device
+
+        return on_device
+    if name == "cpu":
+        from gpumesh.backends.cpu import stages as compiled
+
+        return compiled
+    from gpumesh.backends.numpy import stages as reference
+
+    return reference
 
 
-def unavailable_reason(backend: str) -> str | None:
-    """Why `backend` cannot run here, or None if it can."""
-    if backend == "numpy":
-        return None
-    name = f"{__name__}.{backend}"
-    reason: str | None = (sys.modules.get(name) or importlib.import_module(name)).unavailable_reason()
-    return reason
+def unavailable_reason(name: str) -> str | None:
+    """Why a backend cannot run here, or None if it can."""
+    if name == "cuda":
+        return cuda.unavailable_reason()
+    return cpu.unavailable_reason() if name == "cpu" else None
 
 
 def available_backends() -> list[str]:
     """The names of the backends that can run here, from "numpy", "cpu" and "cuda"."""
-    return [backend for backend in BACKENDS if unavailable_reason(backend) is None]
+    return [name for name in BACKENDS if unavailable_reason(name) is None]
 
 
-def choose(backend: object, *, on_device: bool = False, samples: int = 0) -> str:
+def choose(asked: object, *, on_device: bool = False, samples: int = 0) -> Backend:
     """The backend to run on. `samples` is what a GPU would save, as `_SAVING_WORTH_A_TRANSFER` counts it."""
-    name = checks.choice("backend", backend, CHOICES)
+    name = checks.choice("backend", asked, CHOICES)
     if name == "auto":
         if on_device or (samples >= _SAVING_WORTH_A_TRANSFER and unavailable_reason("cuda") is None):
             name = "cuda"
         else:
-            return "cpu" if unavailable_reason("cpu") is None else _numpy_with_warning()
+            return named("cpu" if unavailable_reason("cpu") is None else _numpy_with_warning())
     if reason := unavailable_reason(name):
         raise RuntimeError(f"backend {name!r} is not available: {reason}")
-    return name
+    return named(name)
+
+
+def attempt(work: Callable[[Backend], Result], backend: Backend, *, may_leave_device: bool) -> Result:
+    """`work` on `backend`, or again on the host if a GPU that was chosen only for speed is full."""
+    try:
+        return work(backend)
+    except MemoryError:
+        if backend.name != "cuda" or not may_leave_device:
+            raise
+    return work(choose("auto"))
 
 
 def _numpy_with_warning() -> str:

@@ -5,12 +5,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpumesh._geometry.lens import Lens
-
 Array: TypeAlias = Any  # a NumPy array, or a CuPy array on the cuda backend
+Size: TypeAlias = tuple[int, int]  # (height, width)
 
-METHODS = ("ddt", "ddt-cubic", "refined", "erd", "nearest", "bilinear", "bicubic")
-MESH_METHODS = ("ddt", "ddt-cubic")  # the sampling stages read diagonals for these
 RULES = ("basic", "vote", "overlap")
 BORDERS = ("constant", "edge", "reflect")
 
@@ -51,9 +48,12 @@ class Perspective(NamedTuple):
 
 
 class LensGrid(NamedTuple):
-    """`lens` at (X·step + origin, Y·step + origin)."""
+    """A `Lens` at (X·step + origin, Y·step + origin)."""
 
-    lens: Lens
+    center_x: float
+    center_y: float
+    inverse_square_radius: float
+    zoom: float
     origin: float
     step: float
 

@@ -1,4 +1,4 @@
-"""A `View` as the struct of kernels/shared/mesh/view.h, which the cpu and cuda backends both read."""
+"""The structs of kernels/shared/mesh, which the cpu and cuda backends both read."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,8 @@ import numpy as np
 from gpumesh.backends.jobs import BORDERS, Affine, Array, LensGrid, Perspective
 from gpumesh.backends.mesh_jobs import LANES, Axes, View
 
+SURFACE_ARRAYS = ("points", "values", "triangles", "wedges", "twins", "sharp")
+SURFACE = np.dtype([*((name, "u8") for name in SURFACE_ARRAYS), ("triangle_count", "i4")], align=True)
 TILES = np.dtype([(name, "i4") for name in ("half_pixel", "bits", "rows", "columns")], align=True)
 VIEW = np.dtype(
     [
@@ -44,9 +46,8 @@ def view_struct(view: View, address: Callable[[Array], int]) -> Any:
     elif isinstance(geometry, Perspective):
         struct["geometry"], struct["real"] = _PERSPECTIVE, geometry.matrices.ravel()
     elif isinstance(geometry, LensGrid):
-        lens, origin, step = geometry
         struct["geometry"] = _LENS
-        struct["real"][:6] = (*lens.center, lens._inverse_square_radius, lens.zoom, origin, step)
+        struct["real"][:6] = geometry
     else:
         field = geometry.positions
         struct["geometry"] = _FLOAT_FIELD if field.dtype == np.float32 else _DOUBLE_FIELD

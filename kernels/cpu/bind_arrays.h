@@ -44,14 +44,9 @@ Batch to_batch(const Array& array) {
 // points into its arrays.
 inline Mapping to_mapping(nb::handle geometry, int64_t count, int64_t rows, int64_t columns) {
   const nb::object first = geometry[0];
-  if (nb::len(geometry) == 3) {
-    const auto real = [](nb::handle number) { return nb::cast<double>(number); };
-    return LensGrid{real(first.attr("center")[0]),
-                    real(first.attr("center")[1]),
-                    real(first.attr("_inverse_square_radius")),
-                    real(first.attr("zoom")),
-                    real(geometry[1]),
-                    real(geometry[2])};
+  if (nb::len(geometry) == 6) {
+    const auto real = [&](int index) { return nb::cast<double>(geometry[index]); };
+    return LensGrid{real(0), real(1), real(2), real(3), real(4), real(5)};
   }
   const auto array = nb::cast<nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>>(first, false);
   const int64_t maps = array.shape(0), each = array.size() / maps, stride = maps > 1 ? each : 0;

@@ -13,7 +13,7 @@ from gpumesh._studies.bench import agreement, gpu, host, plan
 from gpumesh._studies.bench.study import crossovers
 from gpumesh._studies.clock import using_threads
 from gpumesh.backends.cpu import pixels as cpu_stages
-from gpumesh.backends.cuda import pixels as cuda_stages
+from gpumesh.backends.cuda import stages as cuda_stages
 from gpumesh.backends.cuda import timing
 
 TINY = plan.QUICK._replace(

@@ -6,22 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._base import memory
 from gpumesh._resample.refined import pieces, plans
 from gpumesh._resample.refined.plans import Plan
 from gpumesh.backends.jobs import Array, Job, Sampler
+from gpumesh.backends.protocol import Backend, sample
 
 # The most samples of refined mesh to hold at a time. On a GPU, fewer and larger launches are better.
 _BUDGETS = {"numpy": 1 << 24, "cpu": 1 << 24, "cuda": 1 << 28}
-
-
-def resize(jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
-    _resample(jobs, sampler._replace(border="edge", supersample=1), backend, "resize")
-
-
-def warp(jobs: Sequence[Job], sampler: Sampler, backend: str) -> None:
-    _resample(jobs, sampler, backend, "warp")
 
 
 @cache
@@ -36,12 +28,12 @@ def table(name: str) -> Array:
     return aligned
 
 
-def _resample(jobs: Sequence[Job], sampler: Sampler, backend: str, stage: str) -> None:
+def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     groups: dict[Plan, list[Job]] = {}
     for job in jobs:
         for plan, part in plans.choose(job, sampler):
             groups.setdefault(plan, []).append(part)
-    budget = _BUDGETS[backend]
+    budget = _BUDGETS[backend.name]
     for plan, group in groups.items():
         if plan.is_direct:
             # Only a first of two refinements needs memory, and that is a quarter of the target's.
@@ -50,10 +42,10 @@ def _resample(jobs: Sequence[Job], sampler: Sampler, backend: str, stage: str) -
             continue
         most = budget // plan.refinement**2
         for chunk in _chunks([piece for job in group for piece in pieces.cut(job, sampler, most)], most):
-            sample = getattr(backends.stages(backend, "pixels"), stage)
             sample(
                 _refine(chunk, plan, sampler, backend),
                 sampler._replace(method="ddt", refinement=plan.refinement),
+                backend,
             )
 
 
@@ -73,23 +65,22 @@ def _chunks(jobs: Sequence[Job], most: int) -> Iterator[list[Job]]:
     yield chunk
 
 
-def _refine(jobs: Sequence[Job], plan: Plan, sampler: Sampler, backend: str) -> Sequence[Job]:
+def _refine(jobs: Sequence[Job], plan: Plan, sampler: Sampler, backend: Backend) -> Sequence[Job]:
     """The same jobs with refined sources. A direct plan puts the last of those in the target."""
     for level, name in enumerate(plan.tables, 1):
         is_target = plan.is_direct and level == len(plan.tables)
         steps = [Job(job.source, job.target if is_target else _doubled(job.source, backend)) for job in jobs]
         # A second refinement would take the first one's ripples along an edge for peaks, and raise them.
-        backends.stages(backend, "refine").refine(steps, table(name), sampler, confined=level > 1)
+        backend.refine(steps, table(name), sampler, confined=level > 1)
         jobs = [Job(step.target, job.target, job.geometry) for step, job in zip(steps, jobs, strict=True)]
     return jobs
 
 
-def _doubled(images: Array, backend: str) -> Array:
+def _doubled(images: Array, backend: Backend) -> Array:
     """Room for a refinement. Channels that lie in planes stay so, which spares mixing and parting them."""
     count, height, width, channels = images.shape
-    if backend != "cuda":
+    if backend.name != "cuda":
         memory.check_fits("the refined mesh", 4 * images.nbytes)
-    empty = backends.stages(backend, "pixels").empty
     if channels > 1 and images.strides[2] == images.itemsize:
-        return empty((count, channels, 2 * height, 2 * width), images.dtype).transpose(0, 2, 3, 1)
-    return empty((count, 2 * height, 2 * width, channels), images.dtype)
+        return backend.empty((count, channels, 2 * height, 2 * width), images.dtype).transpose(0, 2, 3, 1)
+    return backend.empty((count, 2 * height, 2 * width, channels), images.dtype)

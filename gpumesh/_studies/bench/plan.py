@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumesh._geometry.sizes import Size
 from gpumesh._studies.scenes import draw_scene
-from gpumesh.backends.jobs import METHODS, Array
+from gpumesh.backends.jobs import Array, Size
+from gpumesh.backends.methods import METHODS
 
 SCALE = 2
 BATCHED_SIZE = (256, 256)
@@ -74,7 +74,7 @@ FULL = Plan(
     sizes=((32, 32), (64, 64), (128, 128), BATCHED_SIZE, (360, 640), (540, 960), (1080, 1920), (2160, 3840)),
     batches=(4, 16, 64),
     headline=(1080, 1920),
-    checked_methods=METHODS,
+    checked_methods=tuple(METHODS),
     checked_dtypes=("uint8", "uint16", "float32"),
     every_doubling_of_threads=True,
     seconds_each=0.2,

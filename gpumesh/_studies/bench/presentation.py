@@ -10,11 +10,12 @@ from gpumesh._studies.report.markup import bullets, page, tag
 from gpumesh._studies.report.plots import Series, plot
 from gpumesh._studies.report.tables import Column, Row, Table, three_figures
 from gpumesh.backends import BACKENDS
+from gpumesh.backends.methods import METHODS
 
 Results = dict[str, Any]
 
 # The peers' method that each of ours would replace.
-_COUNTERPARTS = {"ddt": "bilinear", "ddt-cubic": "bicubic", "refined": "bicubic", "erd": "bicubic"}
+_COUNTERPARTS = {name: method.counterpart for name, method in METHODS.items() if method.counterpart}
 _RATE = "Megapixels of output a second"
 _METHOD, _RUNNER = Column("method", "Method"), Column("runner", "On")
 _WORK = [Column("size", "Input", str), Column("batch", "Batch", str)]

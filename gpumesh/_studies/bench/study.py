@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def run_bench(plan: Plan, peers: Sequence[Peer]) -> dict[str, Any]:
-    checked = [backends.choose("cpu"), *["cuda"] * (backends.unavailable_reason("cuda") is None)]
+    checked = [backends.choose("cpu").name, *["cuda"] * (backends.unavailable_reason("cuda") is None)]
     device, gpu, why_untimed = _find_gpu(plan)
     checks = list(agreement.checks(plan))
     for check in tqdm(checks, "Checking", leave=False, disable=None):

@@ -10,9 +10,11 @@ import numpy as np
 
 from gpumesh import get_num_threads, metrics, resize
 from gpumesh._files.adapt import full_scale
-from gpumesh._geometry.sizes import Size
 from gpumesh._studies.peers import PEERS, Call, load_peer
-from gpumesh.backends.jobs import MESH_METHODS, METHODS, RULES, Array
+from gpumesh.backends.jobs import RULES, Array, Size
+from gpumesh.backends.methods import METHODS
+
+_TAKE_A_RULE = [name for name, method in METHODS.items() if method.reads_diagonals]
 
 _SSIM_WINDOW = 11
 
@@ -79,8 +81,8 @@ def contender(name: str, protocol: Protocol, backend: str = "auto", rule: str = 
         return _peer(name, first, second, protocol)
     if first not in METHODS:
         raise ValueError(f"{name!r} is not one of {', '.join(METHODS)}, or a peer's such as pillow:bicubic")
-    if colon and not (first in MESH_METHODS and second in RULES):
-        raise ValueError(f"{name!r}: only {' and '.join(MESH_METHODS)} take a rule, of {', '.join(RULES)}")
+    if colon and not (first in _TAKE_A_RULE and second in RULES):
+        raise ValueError(f"{name!r}: only {' and '.join(_TAKE_A_RULE)} take a rule, of {', '.join(RULES)}")
     enlarge = partial(
         resize, method=first, rule=second or rule, align_corners=protocol.aligns_corners, backend=backend
     )

@@ -6,9 +6,6 @@ import numpy as np
 
 from gpumesh.backends.cpu import native
 from gpumesh.backends.jobs import Array, Job, Sampler, bits_shape
-from gpumesh.backends.numpy.pixels import convert, empty, run
-
-__all__ = ["convert", "diagonals", "empty", "resize", "run", "shrink", "warp"]
 
 
 def diagonals(images: Array, sampler: Sampler) -> Array:

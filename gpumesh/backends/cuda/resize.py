@@ -14,6 +14,7 @@ from gpumesh.backends.cuda.tasks import (
     launch_tasks,
     tiled_kernel,
 )
+from gpumesh.backends.cuda.warp import warp
 from gpumesh.backends.jobs import COEFFICIENT_BITS, Job, Sampler
 
 RESIZE = tiled_kernel(
@@ -46,10 +47,16 @@ def takes(job: Job, sampler: Sampler) -> bool:
 
 
 def resize(jobs: Sequence[Job], sampler: Sampler) -> None:
-    """One launch, or two for a list of both interleaved and planar targets."""
+    """One launch, or two for a list of both interleaved and planar targets. warp.cu does what this cannot."""
+    taken: list[Job] = []
+    others: list[Job] = []
+    for job in jobs:
+        (taken if takes(job, sampler) else others).append(job)
     for planar in (False, True):
-        if alike := [job for job in jobs if is_interleaved(job.target) != planar]:
+        if alike := [job for job in taken if is_interleaved(job.target) != planar]:
             _resize(alike, sampler, planar)
+    if others:
+        warp(others, sampler._replace(border="edge", supersample=1, fill=None))
 
 
 def _resize(jobs: Sequence[Job], sampler: Sampler, planar: bool) -> None:

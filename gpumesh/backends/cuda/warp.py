@@ -12,7 +12,6 @@ from gpumesh.backends.cuda.launch import Defines, Pointer, c_type
 from gpumesh.backends.cuda.tasks import UNKNOWN, Task, launch_tasks, tiled_kernel
 from gpumesh.backends.jobs import (
     BORDERS,
-    MESH_METHODS,
     Affine,
     Field,
     Grid,
@@ -21,6 +20,7 @@ from gpumesh.backends.jobs import (
     Perspective,
     Sampler,
 )
+from gpumesh.backends.methods import METHODS
 
 _MAPS = ("grid", "affine", "perspective", "lens", "float32 field", "float64 field")  # as enum Map has them
 _AFFINE = _MAPS.index("affine")
@@ -49,8 +49,8 @@ WARP = tiled_kernel(
 )
 
 
-def sample(jobs: Sequence[Job], sampler: Sampler) -> None:
-    if sampler.method in MESH_METHODS and any(job.bits is None for job in jobs):
+def warp(jobs: Sequence[Job], sampler: Sampler) -> None:
+    if METHODS[sampler.method].reads_diagonals and any(job.bits is None for job in jobs):
         found = find_diagonals([job.source for job in jobs], sampler)
         jobs = [job._replace(bits=bits) for job, bits in zip(jobs, found, strict=True)]
     by_map: dict[str, list[Task]] = {}
@@ -68,9 +68,7 @@ def _describe(geometry: Any) -> tuple[str, Sequence[int], Any]:
     if isinstance(geometry, Field):
         return f"{geometry.positions.dtype} field", (), upload(geometry.positions)
     if isinstance(geometry, LensGrid):
-        lens, origin, step = geometry
-        numbers = np.array([*lens.center, lens._inverse_square_radius, lens.zoom, origin, step])
-        return "lens", numbers.view(np.int64).tolist(), None
+        return "lens", np.array(geometry).view(np.int64).tolist(), None
     name, matrices = {Affine: "affine", Perspective: "perspective"}[type(geometry)], geometry[0]
     if len(matrices) > 1:
         return name, (), upload(matrices)

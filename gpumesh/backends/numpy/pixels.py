@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from gpumesh.backends.jobs import MESH_METHODS, POSITION_BITS, Array, Job, Sampler, Work, bits_shape
+from gpumesh.backends.jobs import POSITION_BITS, Array, Job, Sampler, Work, bits_shape
+from gpumesh.backends.methods import METHODS
 from gpumesh.backends.numpy import area, positions
 from gpumesh.backends.numpy.interpolate import FORMULAS, Points
 from gpumesh.backends.numpy.rules import choose_diagonals
@@ -87,7 +88,7 @@ class _Image:
         if sampler.method == "nearest":
             return
         self.values = load(self.source, sampler.opaque)
-        if sampler.method not in MESH_METHODS:
+        if not METHODS[sampler.method].reads_diagonals:
             self.falling = np.broadcast_to(False, (self.height, self.width))
         elif job.bits is None:
             self.falling = choose_diagonals(self.values, sampler)

@@ -26,8 +26,7 @@ def source_positions(
     if isinstance(geometry, Grid):
         return _from_fixed(geometry.x_origin + X * geometry.x_step, geometry.y_origin + Y * geometry.y_step)
     if isinstance(geometry, LensGrid):
-        lens, origin, step = geometry
-        return _from_real(*lens(X * step + origin, Y * step + origin))
+        return _from_real(*through_lens(geometry, *(z * geometry.step + geometry.origin for z in (X, Y))))
     own = geometry[0][image if len(geometry[0]) > 1 else 0]
     if isinstance(geometry, Affine):
         return _from_fixed(*(a * X + (b * Y + c) for a, b, c in own))
@@ -36,6 +35,13 @@ def source_positions(
         inverse = np.where(depth > 0, 1.0 / depth, np.nan)
         return _from_real(x * inverse, y * inverse)
     return _from_real(own[Y, X, 0].astype(np.float64), own[Y, X, 1].astype(np.float64))
+
+
+def through_lens(lens: LensGrid, x: Array, y: Array) -> tuple[Array, Array]:
+    dx, dy = x - lens.center_x, y - lens.center_y
+    depth = np.fmax(1.0 - (dx * dx + dy * dy) * lens.inverse_square_radius, 0.0)
+    shrink = 1.0 / (1.0 + (lens.zoom - 1.0) * (depth * depth))
+    return lens.center_x + dx * shrink, lens.center_y + dy * shrink
 
 
 def drop_bits(number: Array, count: int) -> Array:

@@ -1,0 +1,25 @@
+"""The cpu backend, as a `Backend`."""
+
+from gpumesh.backends.cpu.pixels import diagonals, resize, shrink, warp
+from gpumesh.backends.cpu.raster import draw
+from gpumesh.backends.cpu.refine import refine
+from gpumesh.backends.cpu.surface import gradients, subdivide
+from gpumesh.backends.numpy.pixels import convert, empty, run, unpack
+
+__all__ = [
+    "convert",
+    "diagonals",
+    "draw",
+    "empty",
+    "gradients",
+    "name",
+    "refine",
+    "resize",
+    "run",
+    "shrink",
+    "subdivide",
+    "unpack",
+    "warp",
+]
+
+name = "cpu"

@@ -1,0 +1,54 @@
+"""The cuda backend, as a `Backend`, on the current device and stream.
+
+Subdivision and gradients run on the host: their sums have a fixed order, and a mesh starts there.
+"""
+
+from collections.abc import Sequence
+
+import cupy
+import numpy as np
+
+from gpumesh.backends.cpu.surface import gradients, subdivide
+from gpumesh.backends.cuda import host
+from gpumesh.backends.cuda.convert import convert
+from gpumesh.backends.cuda.diagonals import diagonals
+from gpumesh.backends.cuda.mesh_draw import draw
+from gpumesh.backends.cuda.refine import refine
+from gpumesh.backends.cuda.resize import resize
+from gpumesh.backends.cuda.shrink import shrink
+from gpumesh.backends.cuda.vote import unpack
+from gpumesh.backends.cuda.warp import warp
+from gpumesh.backends.jobs import Array, Field, Job, Work, is_host
+
+__all__ = [
+    "convert",
+    "diagonals",
+    "draw",
+    "empty",
+    "gradients",
+    "name",
+    "refine",
+    "resize",
+    "run",
+    "shrink",
+    "subdivide",
+    "unpack",
+    "warp",
+]
+
+name = "cuda"
+
+
+def run(jobs: Sequence[Job], work: Work) -> None:
+    if is_host(jobs[0].source):
+        return host.run_on_device(jobs, work)
+    for job in jobs:
+        field = job.geometry.positions if isinstance(job.geometry, Field) else job.source
+        if not is_host(field) and field.device != job.source.device:
+            devices = f"{job.source.device.id}, got {field.device.id}"
+            raise ValueError(f"inverse_map must be on the image's device, {devices}")
+    work(jobs)
+
+
+def empty(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    return cupy.empty(shape, dtype)

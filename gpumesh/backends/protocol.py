@@ -1,0 +1,54 @@
+"""What every backend does. Each has a module `stages` of this shape, and numpy's is the specification."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from gpumesh.backends.jobs import Array, Grid, Job, Sampler, Work
+from gpumesh.backends.mesh_jobs import Shading, Surface, View
+
+
+class Backend(Protocol):
+    name: str
+
+    def run(self, jobs: Sequence[Job], work: Work) -> None:
+        """Call `work` on the jobs, with their arrays where the stages below want them."""
+
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+        """An array that the stages can take."""
+
+    def convert(self, jobs: Sequence[Job]) -> None:
+        """Copy samples that no kernel takes to float32, or back."""
+
+    def diagonals(self, images: Array, sampler: Sampler) -> Array:
+        """The packed diagonals of (N, H, W, C) images, as `bits_shape` describes them."""
+
+    def unpack(self, bits: Array, width: int) -> Array:
+        """bool (N, H, width) from packed diagonals."""
+
+    def shrink(self, jobs: Sequence[Job], sampler: Sampler) -> None:
+        """Average areas, by each job's Windows."""
+
+    def resize(self, jobs: Sequence[Job], sampler: Sampler) -> None:
+        """Sample on each job's Grid."""
+
+    def warp(self, jobs: Sequence[Job], sampler: Sampler) -> None:
+        """Sample under each job's Mapping."""
+
+    def refine(self, jobs: Sequence[Job], table: Array, sampler: Sampler, confined: bool = False) -> None:
+        """Double both sides with the filters of `table`."""
+
+    def subdivide(self, surface: Surface) -> Surface:
+        """One level of Loop subdivision."""
+
+    def gradients(self, surface: Surface, heights: Array) -> Array:
+        """The slopes of each wedge, for `Shading`."""
+
+    def draw(self, surface: Surface, shading: Shading, view: View, target: Array) -> None:
+        """Rasterise up to LANES channels."""
+
+
+def sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+    """`resize` or `warp`, as the jobs' geometry calls for."""
+    (backend.resize if isinstance(jobs[0].geometry, Grid) else backend.warp)(jobs, sampler)
