@@ -40,28 +40,6 @@ Batch to_batch(const Array& array) {
           size};
 }
 
-// `geometry` is one of the Mapping tuples, for `count` images on a grid of rows × columns points. The result
-// points into its arrays.
-inline Mapping to_mapping(nb::handle geometry, int64_t count, int64_t rows, int64_t columns) {
-  const nb::object first = geometry[0];
-  if (nb::len(geometry) == 6) {
-    const auto real = [&](int index) { return nb::cast<double>(geometry[index]); };
-    return LensGrid{real(0), real(1), real(2), real(3), real(4), real(5)};
-  }
-  const auto array = nb::cast<nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>>(first, false);
-  const int64_t maps = array.shape(0), each = array.size() / maps, stride = maps > 1 ? each : 0;
-  const auto holds = [&](auto item, size_t rank, int64_t size) {
-    return array.dtype() == nb::dtype<decltype(item)>() && array.ndim() == rank && each == size;
-  };
-  require(maps == 1 || maps == count, "there must be one map, or one for each image");
-  if (holds(int64_t{}, 3, 6)) return AffineMaps{static_cast<const int64_t*>(array.data()), stride};
-  if (holds(double{}, 3, 9)) return PerspectiveMaps{static_cast<const double*>(array.data()), stride};
-  if (holds(float{}, 4, rows * columns * 2))
-    return Fields<float>{static_cast<const float*>(array.data()), stride, columns * 2};
-  require(holds(double{}, 4, rows * columns * 2), "the map does not fit the target");
-  return Fields<double>{static_cast<const double*>(array.data()), stride, columns * 2};
-}
-
 inline Grid to_grid(nb::handle grid) {
   const auto item = [&](int index) { return nb::cast<long long>(grid[index]); };
   return {{item(0), item(1)}, {item(2), item(3)}};
@@ -78,6 +56,29 @@ Enum to_enum(nb::handle name, std::initializer_list<const char*> names) {
   throw std::invalid_argument("no kernel knows " + std::string(nb::repr(name).c_str()));
 }
 
-inline Border to_border(nb::handle name) { return to_enum<Border>(name, {"constant", "edge", "reflect"}); }
+using Bits = DenseArray<uint32_t, 3>;
+
+inline Sampler to_sampler(nb::handle sampler) {
+  return {to_enum<Method>(sampler.attr("method"), {"nearest", "bilinear", "bicubic", "ddt", "ddt-cubic"}),
+          to_enum<Rule>(sampler.attr("rule"), {"basic", "vote", "overlap"}),
+          nb::cast<bool>(sampler.attr("bgr")), nb::cast<float>(sampler.attr("opaque")),
+          nb::cast<int>(sampler.attr("refinement"))};
+}
+
+inline Diagonals to_diagonals(const Bits& bits, const Batch& images) {
+  const int words = Diagonals::words_for(images.width);
+  if (!bits.is_valid()) return {nullptr, images.height, words};
+  require(int64_t(bits.shape(0)) == images.count && int(bits.shape(1)) == images.height &&
+              int(bits.shape(2)) == words,
+          "the diagonals do not fit the images");
+  return {bits.data(), images.height, words};
+}
+
+inline void require_alike(const Batch& source, const Batch& target, Method method) {
+  require(source.count == target.count && source.channels == target.channels &&
+              source.sample_size == target.sample_size &&
+              (source.sample_size <= 4 || method == Method::nearest),
+          "the source and the target do not match");
+}
 
 }  // namespace gpumesh

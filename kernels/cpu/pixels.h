@@ -4,7 +4,6 @@
 
 #include <cstdint>
 #include <cstdlib>
-#include <variant>
 
 #include "cpu/isa.h"
 #include "shared/interpolate.h"
@@ -69,40 +68,11 @@ struct Grid {
   GridAxis x, y;
 };
 
-// Each of these holds one map for all images, with a stride of 0, or one for each.
-struct AffineMaps {
-  const int64_t* coefficients;
-  int64_t stride;
-};
-
-struct PerspectiveMaps {
-  const double* matrices;
-  int64_t stride;
-};
-
-template <class Coordinate>
-struct Fields {
-  const Coordinate* positions;
-  int64_t stride, row_stride;  // in coordinates
-};
-
-using Mapping = std::variant<AffineMaps, PerspectiveMaps, LensGrid, Fields<float>, Fields<double>>;
-
 struct ResizeJob {
   Batch source, target;
   Sampler sampler;
   Grid grid;
   Diagonals diagonals;
-};
-
-struct WarpJob {
-  Batch source, target;
-  Sampler sampler;
-  Mapping mapping;
-  Diagonals diagonals;
-  Border border;
-  const uint8_t* fill;  // one pixel, packed
-  int supersample;
 };
 
 struct ShrinkJob {
@@ -114,7 +84,6 @@ struct ShrinkJob {
 void resize_nearest(const ResizeJob&);
 GPUMESH_PER_ISA(void find_diagonals(const Batch&, const Sampler&, const Diagonals&))
 GPUMESH_PER_ISA(void resize(const ResizeJob&))
-GPUMESH_PER_ISA(void warp(const WarpJob&))
 GPUMESH_PER_ISA(void shrink(const ShrinkJob&))
 
 }  // namespace gpumesh

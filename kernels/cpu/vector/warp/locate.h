@@ -1,8 +1,8 @@
 // Where a run of target pixels falls in the source: kernels/shared/position.h, a vector at a time.
 #pragma once
 
-#include "cpu/pixels.h"
 #include "cpu/vector/simd/simd.h"
+#include "cpu/warp_job.h"
 
 namespace gpumesh::GPUMESH_ISA {
 

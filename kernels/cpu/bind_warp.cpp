@@ -1,0 +1,57 @@
+// The warp stage, as gpumesh/backends/cpu/pixels.py calls it.
+#include "cpu/bind_arrays.h"
+#include "cpu/warp_job.h"
+
+namespace gpumesh {
+namespace {
+
+// `geometry` is one of the Mapping tuples, for `count` images on a grid of rows × columns points. The result
+// points into its arrays.
+Mapping to_mapping(nb::handle geometry, int64_t count, int64_t rows, int64_t columns) {
+  const nb::object first = geometry[0];
+  if (nb::len(geometry) == 6) {
+    const auto real = [&](int index) { return nb::cast<double>(geometry[index]); };
+    return LensGrid{real(0), real(1), real(2), real(3), real(4), real(5)};
+  }
+  const auto array = nb::cast<nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>>(first, false);
+  const int64_t maps = array.shape(0), each = array.size() / maps, stride = maps > 1 ? each : 0;
+  const auto holds = [&](auto item, size_t rank, int64_t size) {
+    return array.dtype() == nb::dtype<decltype(item)>() && array.ndim() == rank && each == size;
+  };
+  require(maps == 1 || maps == count, "there must be one map, or one for each image");
+  if (holds(int64_t{}, 3, 6)) return AffineMaps{static_cast<const int64_t*>(array.data()), stride};
+  if (holds(double{}, 3, 9)) return PerspectiveMaps{static_cast<const double*>(array.data()), stride};
+  if (holds(float{}, 4, rows * columns * 2))
+    return Fields<float>{static_cast<const float*>(array.data()), stride, columns * 2};
+  require(holds(double{}, 4, rows * columns * 2), "the map does not fit the target");
+  return Fields<double>{static_cast<const double*>(array.data()), stride, columns * 2};
+}
+
+Border to_border(nb::handle name) { return to_enum<Border>(name, {"constant", "edge", "reflect"}); }
+
+void call_warp(const SourceArray& source, const TargetArray& target, nb::handle mapping, const Bits& bits,
+               nb::handle sampler) {
+  const Batch images = to_batch(source), results = to_batch(target);
+  const auto fill = nb::cast<nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>>(sampler.attr("fill"), false);
+  const int64_t side = nb::cast<int>(sampler.attr("supersample"));
+  const WarpJob job{images,
+                    results,
+                    to_sampler(sampler),
+                    to_mapping(mapping, images.count, results.height * side, results.width * side),
+                    to_diagonals(bits, images),
+                    to_border(sampler.attr("border")),
+                    static_cast<const uint8_t*>(fill.data()),
+                    int(side)};
+  require_alike(job.source, job.target, job.sampler.method);
+  require(fill.nbytes() == size_t(images.channels) * images.sample_size, "the fill is not one pixel");
+  const nb::gil_scoped_release unlocked;
+  GPUMESH_DISPATCH(warp)(job);
+}
+
+const Binding binding([](nb::module_& module) {
+  const auto array = nb::arg().noconvert();
+  module.def("warp", call_warp, array, array, nb::arg(), nb::arg().noconvert().none(), nb::arg());
+});
+
+}  // namespace
+}  // namespace gpumesh

@@ -1,0 +1,41 @@
+// The warp stage on the host, and the maps that it takes.
+#pragma once
+
+#include <variant>
+
+#include "cpu/pixels.h"
+
+namespace gpumesh {
+
+// Each of these holds one map for all images, with a stride of 0, or one for each.
+struct AffineMaps {
+  const int64_t* coefficients;
+  int64_t stride;
+};
+
+struct PerspectiveMaps {
+  const double* matrices;
+  int64_t stride;
+};
+
+template <class Coordinate>
+struct Fields {
+  const Coordinate* positions;
+  int64_t stride, row_stride;  // in coordinates
+};
+
+using Mapping = std::variant<AffineMaps, PerspectiveMaps, LensGrid, Fields<float>, Fields<double>>;
+
+struct WarpJob {
+  Batch source, target;
+  Sampler sampler;
+  Mapping mapping;
+  Diagonals diagonals;
+  Border border;
+  const uint8_t* fill;  // one pixel, packed
+  int supersample;
+};
+
+GPUMESH_PER_ISA(void warp(const WarpJob&))
+
+}  // namespace gpumesh
