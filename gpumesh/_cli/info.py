@@ -7,6 +7,7 @@ import click
 
 import gpumesh
 from gpumesh import backends
+from gpumesh._base.extras import install_command
 
 _EXTRAS = {
     "formats": (("imagecodecs", "tifffile"), "TIFF with deep colour or many channels; AVIF over 8 bits"),
@@ -51,5 +52,5 @@ def command() -> None:
         click.echo(f"  {backend:<8} {_describe(backend)}")
     click.echo("\nExtras")
     for extra, (packages, purpose) in _EXTRAS.items():
-        missing = f"not installed ({purpose}): pip install 'gpumesh[{extra}]'"
+        missing = f"not installed ({purpose}): {install_command(extra)}"
         click.echo(f"  {extra:<8} {_versions(*packages) or missing}")

@@ -9,6 +9,7 @@ Array: TypeAlias = Any  # a NumPy array, or a CuPy array on the cuda backend
 Size: TypeAlias = tuple[int, int]  # (height, width)
 
 RULES = ("basic", "vote", "overlap")
+FILTERS = ("area", "bilinear", "bicubic", "lanczos")
 BORDERS = ("constant", "edge", "reflect")
 
 MAX_SIDE = 8_000_000  # below 2**23, so that a coordinate with 40 fraction bits fits in int64
@@ -79,6 +80,8 @@ class Sampler(NamedTuple):
     fill: Array = None  # warps: host array (C,) of the images' dtype
     supersample: int = 1
     refinement: int = 1  # the source is this many times as fine as the one that the geometry addresses
+    margin: int = 0  # "wrap": the source has this many more pixels on each side, repeated from the other side
+    filter: str = "area"  # of FILTERS, for the filter stage
 
 
 class Job(NamedTuple):

@@ -131,9 +131,9 @@ def test_a_missing_extra_is_named_with_what_it_costs(tmp_path, no_extras):
         imagecodecs.avif_encode(ramp().astype(np.uint16) * 4, bitspersample=10)
     )
     for name in ("deep.tif", "deep.avif"):
-        with pytest.warns(gm.LossWarning, match=rf"{name}: .* read as 8-bit.*gpumesh\[formats\]"):
+        with pytest.warns(gm.LossWarning, match=rf"{name}: .* read as 8-bit.*\.\[formats\]"):
             assert first_page(tmp_path / name).pixels.dtype == np.uint8
-    with pytest.raises(ImportError, match=r"float.tif: .*gpumesh\[formats\]"):
+    with pytest.raises(ImportError, match=r"float.tif: .*\.\[formats\]"):
         read_image(tmp_path / "float.tif")
 
 

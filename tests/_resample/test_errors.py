@@ -115,7 +115,7 @@ def test_a_named_backend_never_falls_back(monkeypatch):
 
 
 def test_a_missing_extra_says_how_to_install_it():
-    with pytest.raises(ImportError, match=r"pip install 'gpumesh\[video\]'"):
+    with pytest.raises(ImportError, match=r"pip install '\.\[video\]'"):
         extras.require("no_such_module", "video")
 
 

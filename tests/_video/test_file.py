@@ -329,7 +329,7 @@ def test_a_file_that_is_no_video_and_a_missing_extra(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=r"in.mp4: cannot read it as a video"):
         gm.resize_video(tmp_path / "in.mp4", tmp_path / "out.mp4", scale=2)
     monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(ImportError, match=r"gpumesh\[video\]"):
+    with pytest.raises(ImportError, match=r"\.\[video\]"):
         gm.resize_video(tmp_path / "in.mp4", tmp_path / "out.mp4", scale=2)
 
 

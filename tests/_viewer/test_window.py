@@ -124,4 +124,4 @@ def test_bad_input_and_a_missing_extra_are_explained(tmp_path, monkeypatch):
     assert "over the limit" in run("view", tmp_path / "scene.png", "--max-pixels", 100).stderr
     assert "cut.npz" in run("view", tmp_path / "cut.npz").stderr
     monkeypatch.setitem(sys.modules, "moderngl", None)
-    assert "gpumesh[view]" in run("view", tmp_path / "scene.png").stderr
+    assert "'.[view]'" in run("view", tmp_path / "scene.png").stderr

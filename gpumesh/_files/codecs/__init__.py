@@ -10,8 +10,9 @@ from types import ModuleType
 
 from gpumesh._files.errors import Report
 
-DEFAULT_QUALITY = 95
-INSTALL_FORMATS = "to read it in full: pip install 'gpumesh[formats]'"
+DEFAULT_QUALITY = 95from gpumesh._base.extras import install_command
+
+INSTALL_FORMATS = f"to read it in full: {install_command('formats')}"
 
 
 @dataclass(frozen=True)

@@ -106,4 +106,4 @@ def write(document: Document, file: BinaryIO, writing: Writing) -> None:
     elif imagecodecs := optional("imagecodecs"):
         _write_deep(imagecodecs, document, file, writing)
     else:
-        _write_8_bits(document, "without gpumesh[formats], AVIF output", file, writing)
+        _write_8_bits(document, "without the formats extra, AVIF output", file, writing)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumesh import get_num_threads, metrics, resize
+from gpumesh._base.extras import install_command
 from gpumesh._files.adapt import full_scale
 from gpumesh._studies.peers import PEERS, Call, load_peer
 from gpumesh.backends.jobs import RULES, Array, Size
@@ -95,6 +96,6 @@ def _peer(name: str, library: str, method: str, protocol: Protocol) -> Contender
     if protocol.aligns_corners:
         raise ValueError(f"{name!r} cannot put decimated pixels back in their places: choose another shrink")
     if not (peer := load_peer(library)):
-        raise ValueError(f"{name!r}: {library} is not installed; pip install 'gpumesh[bench]' brings it")
+        raise ValueError(f"{name!r}: {library} is not installed; {install_command('bench')} brings it")
     peer.set_threads(get_num_threads())
     return Contender(name, partial(peer.prepare, method), peer.to_array, is_peer=True)

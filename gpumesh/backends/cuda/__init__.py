@@ -3,7 +3,9 @@
 import os
 from functools import cache
 
-_INSTALL = "install it with: pip install 'gpumesh[cuda12]' (or 'gpumesh[cuda13]', for a CUDA 13 driver)"
+from gpumesh._base.extras import install_command
+
+_INSTALL = f"install it with {install_command('cuda13')} (or '.[cuda12]', for CUDA 12)"
 
 
 def unavailable_reason() -> str | None:
