@@ -8,10 +8,10 @@ import importlib
 from dataclasses import dataclass
 from types import ModuleType
 
+from gpumesh._base.extras import install_command
 from gpumesh._files.errors import Report
 
-DEFAULT_QUALITY = 95from gpumesh._base.extras import install_command
-
+DEFAULT_QUALITY = 95
 INSTALL_FORMATS = f"to read it in full: {install_command('formats')}"
 
 

@@ -31,7 +31,7 @@ def test_cuda_is_available_to_the_tests():
 def test_without_cupy_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert "cuda" not in gm.available_backends()
-    with pytest.raises(RuntimeError, match=r"CuPy is not installed.*pip install '\.\[cuda12\]'"):
+    with pytest.raises(RuntimeError, match=r"CuPy is not installed.*pip install '\.\[cuda13\]'"):
         gm.resize(noise((2, 2)), scale=2, backend="cuda")
 
 
