@@ -5,13 +5,13 @@
 FOLDER holds kodak/, set5/ and set14/. docs/quality.md says where the images and the protocols differ.
 """
 
-import os
 import warnings
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import click
 import numpy as np
+from harness import quality
+from harness.quality import images
 from harness.tables import Tables
 from PIL import Image
 
@@ -25,22 +25,9 @@ from gpumesh._studies.significance import t_test
 PEPPERS = 11  # its place in Set14
 
 
-@cache
-def images(name):
-    paths = sorted(Path(os.environ.get("GPUMESH_TEST_DATA", ""), name).glob("*.png"))
-    if not paths:
-        raise click.ClickException(f"GPUMESH_TEST_DATA must name a folder with {name}/*.png")
-    return [np.atleast_3d(np.asarray(Image.open(path))) for path in paths]
-
-
 def scores(truths, protocol, methods, score):
-    """For each method, an array of `score(truth, enlargement)` over the images."""
     pairs = [protocol.make_pair(truth) for truth in truths]
-    prepares = {method: contender(method, protocol, "cpu").prepare for method in methods}
-    return {
-        method: np.array([score(truth, prepare(small, truth.shape[:2])()) for truth, small in pairs])
-        for method, prepare in prepares.items()
-    }
+    return quality.scores(pairs, [contender(method, protocol, "cpu") for method in methods], score)
 
 
 def beside(ours, published, decimals):
@@ -53,12 +40,12 @@ def all_methods():
     rows = {method: {"Method": f"`{method}`"} for method in methods}
     for scale in (2, 4):
         for name in ("set5", "set14", "kodak"):
-            where = {"luma": True, "crop": scale}
+            protocol = Protocol(scale, crop=scale)
 
-            def both(truth, image, where=where):
-                return metrics.psnr(truth, image, **where), metrics.ssim(truth, image, **where)
+            def both(truth, image, protocol=protocol):
+                return protocol.psnr(truth, image), protocol.ssim(truth, image)
 
-            for method, values in scores(images(name), Protocol(scale), methods, both).items():
+            for method, values in scores(images(name), protocol, methods, both).items():
                 rows[method][f"{name.title()} ×{scale}"] = "{:.2f} / {:.3f}".format(*values.mean(axis=0))
     return rows.values()
 

@@ -3,17 +3,18 @@
 import io
 import os
 from functools import cache, partial
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
+from harness import quality
 from harness.checks import assert_resembles
 from harness.contenders import on_each_instruction_set, speedups
 from harness.photos import photo
 from PIL import Image
 
 import gpumesh as gm
+from gpumesh._studies.compare.protocol import Contender, Protocol
 from gpumesh._studies.peers import load_peer
 
 LANCZOS_3, LANCZOS_4 = "fast_image_resize Lanczos-3", "OpenCV `INTER_LANCZOS4`"
@@ -56,37 +57,32 @@ TRIALS = {
 }
 
 
-def enlarge(name, image, scale):
-    result = ENLARGERS[name](image, (image.shape[0] * scale, image.shape[1] * scale))()
+def to_array(name, result):
     return load_peer("fast_image_resize").to_array(result) if name == LANCZOS_3 else result
 
 
-def shrunk(truth, scale, how):
-    if how != "jpeg":
-        return gm.metrics.shrink(truth, scale, how)
+def enlarge(name, image, scale):
+    return to_array(name, ENLARGERS[name](image, (image.shape[0] * scale, image.shape[1] * scale))())
+
+
+def as_jpeg(image):
     file = io.BytesIO()
-    Image.fromarray(gm.metrics.shrink(truth, scale, "bicubic")).save(file, "JPEG", quality=85)
+    Image.fromarray(image).save(file, "JPEG", quality=85)
     return np.asarray(Image.open(file))
 
 
 @cache
 def mean_psnr(trial):
     """For each enlarger."""
-    if not (data := os.environ.get("GPUMESH_TEST_DATA")):
+    if "GPUMESH_TEST_DATA" not in os.environ:
         pytest.skip("GPUMESH_TEST_DATA does not name the folder of test images")
     folder, scale, how = TRIALS[trial]
-    scores = []
-    for path in sorted(Path(data, folder).glob("*.png")):
-        image = Image.open(path).convert("RGBA")
-        truth = np.asarray(
-            Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
-        )
-        truth = truth[: truth.shape[0] // scale * scale, : truth.shape[1] // scale * scale]
-        small = shrunk(truth, scale, how)
-        scores.append(
-            [gm.metrics.psnr(truth, enlarge(name, small, scale), luma=True, crop=scale) for name in ENLARGERS]
-        )
-    return dict(zip(ENLARGERS, np.mean(scores, axis=0), strict=True))
+    protocol = Protocol(scale, "bicubic" if how == "jpeg" else how, crop=scale)
+    pairs = [protocol.make_pair(truth) for truth in quality.images(folder)]
+    if how == "jpeg":
+        pairs = [(truth, as_jpeg(small)) for truth, small in pairs]
+    contenders = [Contender(name, prepare, partial(to_array, name)) for name, prepare in ENLARGERS.items()]
+    return {name: each.mean() for name, each in quality.scores(pairs, contenders, protocol.psnr).items()}
 
 
 def halo(name):
@@ -138,4 +134,4 @@ def test_speed(race, tables, height, scale, channels, dtype, threads):
     assert_resembles(contenders[LANCZOS_4](), contenders["gpumesh"](), psnr=32)
     times = race(contenders, rounds=5)
     work = {"Work": f"{dtype}, {height}p ×{scale}", "Channels": channels}
-    tables.add("refined-speed", {**work, **times, **speedups(times, times[LANCZOS_4])})
+    tables.add("refined-speed", {**work, **speedups(times, times[LANCZOS_4])})

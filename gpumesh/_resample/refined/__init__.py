@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpumesh._base import memory
-from gpumesh._resample.refined import pieces, plans
-from gpumesh._resample.refined.plans import Plan
+from gpumesh._resample.refined import pieces, schedules
+from gpumesh._resample.refined.schedules import Schedule
 from gpumesh.backends.jobs import Array, Job, Sampler
 from gpumesh.backends.protocol import Backend, sample
 
@@ -29,22 +29,22 @@ def table(name: str) -> Array:
 
 
 def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-    groups: dict[Plan, list[Job]] = {}
+    groups: dict[Schedule, list[Job]] = {}
     for job in jobs:
-        for plan, part in plans.choose(job, sampler):
-            groups.setdefault(plan, []).append(part)
+        for schedule, part in schedules.choose(job, sampler):
+            groups.setdefault(schedule, []).append(part)
     budget = _BUDGETS[backend.name]
-    for plan, group in groups.items():
-        if plan.is_direct:
+    for schedule, group in groups.items():
+        if schedule.is_direct:
             # Only a first of two refinements needs memory, and that is a quarter of the target's.
             for chunk in _chunks(group, budget // 4):
-                _refine(chunk, plan, sampler, backend)
+                _refine(chunk, schedule, sampler, backend)
             continue
-        most = budget // plan.refinement**2
+        most = budget // schedule.refinement**2
         for chunk in _chunks([piece for job in group for piece in pieces.cut(job, sampler, most)], most):
             sample(
-                _refine(chunk, plan, sampler, backend),
-                sampler._replace(method="ddt", refinement=plan.refinement),
+                _refine(chunk, schedule, sampler, backend),
+                sampler._replace(method="ddt", refinement=schedule.refinement),
                 backend,
             )
 
@@ -65,10 +65,10 @@ def _chunks(jobs: Sequence[Job], most: int) -> Iterator[list[Job]]:
     yield chunk
 
 
-def _refine(jobs: Sequence[Job], plan: Plan, sampler: Sampler, backend: Backend) -> Sequence[Job]:
-    """The same jobs with refined sources. A direct plan puts the last of those in the target."""
-    for level, name in enumerate(plan.tables, 1):
-        is_target = plan.is_direct and level == len(plan.tables)
+def _refine(jobs: Sequence[Job], schedule: Schedule, sampler: Sampler, backend: Backend) -> Sequence[Job]:
+    """The same jobs with refined sources. A direct schedule puts the last of those in the target."""
+    for level, name in enumerate(schedule.tables, 1):
+        is_target = schedule.is_direct and level == len(schedule.tables)
         steps = [Job(job.source, job.target if is_target else _doubled(job.source, backend)) for job in jobs]
         # A second refinement would take the first one's ripples along an edge for peaks, and raise them.
         backend.refine(steps, table(name), sampler, confined=level > 1)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpumesh._resample.refined.plans import ONE, Matrix, matrices
+from gpumesh._resample.refined.schedules import ONE, Matrix, matrices
 from gpumesh.backends.jobs import Affine, Grid, Job, Sampler
 
 _MARGIN = 8  # source pixels: the reach of two refinements, and of the vote on the diagonals

@@ -4,13 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumesh import get_num_threads, metrics, resize
 from gpumesh._base.extras import install_command
-from gpumesh._files.adapt import full_scale
+from gpumesh._files.adapt import flattened, full_scale
+from gpumesh._files.document import MAX_PIXELS
+from gpumesh._files.errors import Report
+from gpumesh._files.plain import read_plain
 from gpumesh._studies.peers import PEERS, Call, load_peer
 from gpumesh.backends.jobs import RULES, Array, Size
 from gpumesh.backends.methods import METHODS
@@ -18,6 +22,11 @@ from gpumesh.backends.methods import METHODS
 _TAKE_A_RULE = [name for name, method in METHODS.items() if method.reads_diagonals]
 
 _SSIM_WINDOW = 11
+
+
+def read_truth(path: Path, report: Report, max_pixels: int = MAX_PIXELS) -> Array:
+    """Grey stays grey, as in the published figures. Made RGB, its luma would score 1.3 dB more."""
+    return flattened(read_plain(path, max_pixels), "a comparison", report).pixels
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,12 @@ class Protocol:
     def _trimmed(self, side: int) -> int:
         return side - (side - self.aligns_corners) % int(self.scale) if self.scale % 1 == 0 else side
 
+    def psnr(self, truth: Array, image: Array) -> float:
+        return metrics.psnr(truth, image, luma=self.luma, crop=self.crop)
+
+    def ssim(self, truth: Array, image: Array) -> float:
+        return metrics.ssim(truth, image, luma=self.luma, crop=self.crop)
+
     def score(self, truth: Array, image: Array) -> dict[str, float]:
         """Errors are in 8-bit levels whatever the depth, so that they can be averaged over images."""
         where: dict[str, Any] = {"luma": self.luma, "crop": self.crop}
@@ -51,8 +66,8 @@ class Protocol:
         return {
             "mse": mse,
             "rmse": math.sqrt(mse),
-            "psnr": metrics.psnr(truth, image, **where),
-            "ssim": metrics.ssim(truth, image, **where),
+            "psnr": self.psnr(truth, image),
+            "ssim": self.ssim(truth, image),
             "pee": metrics.pee(truth, image, **where),
         }
 

@@ -6,14 +6,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gpumesh._files.adapt import flattened
 from gpumesh._files.errors import cause, naming, warn_about
-from gpumesh._files.plain import read_plain
 from gpumesh._studies import machine
 from gpumesh._studies.clock import best_time
 from gpumesh._studies.compare import statistics
 from gpumesh._studies.compare.excerpts import Excerpt, Excerpter
-from gpumesh._studies.compare.protocol import Contender, Protocol
+from gpumesh._studies.compare.protocol import Contender, Protocol, read_truth
 from gpumesh._studies.report.tables import Row
 from gpumesh.backends.jobs import Array
 
@@ -31,9 +29,9 @@ class Comparison:
         self.skipped: list[Row] = []
 
     def add(self, name: str, path: Path, max_pixels: int, *, is_shown: bool) -> None:
-        page = flattened(read_plain(path, max_pixels), "a comparison", warn_about(path))
+        pixels = read_truth(path, warn_about(path), max_pixels)
         with naming(path):
-            truth, small = self.protocol.make_pair(page.pixels)
+            truth, small = self.protocol.make_pair(pixels)
             excerpter = Excerpter(name, truth) if is_shown else None
             rows = []
             for contender in self.contenders:

@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
 from scipy import ndimage
 from skimage import data
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
+from gpumesh._studies.compare.protocol import Protocol, read_truth
 
 SCALES = [1.1, 1.3, 2, 3, 4, 5.5]
 
@@ -160,12 +160,10 @@ def test_turning_again_and_again_neither_sharpens_nor_blurs():
 
 
 def psnr_over(folder, scale, shrink, enlarge):
-    scores = []
+    protocol, scores = Protocol(scale, shrink, crop=scale), []
     for path in sorted(folder.glob("*.png")):
-        truth = np.asarray(Image.open(path).convert("RGB"))
-        truth = truth[: truth.shape[0] // scale * scale, : truth.shape[1] // scale * scale]
-        result = enlarge(gm.metrics.shrink(truth, scale, shrink), scale)
-        scores.append(gm.metrics.psnr(truth, result, luma=True, crop=scale))
+        truth, small = protocol.make_pair(read_truth(path, pytest.fail))
+        scores.append(protocol.psnr(truth, enlarge(small, scale)))
     return np.mean(scores)
 
 

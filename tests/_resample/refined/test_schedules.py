@@ -42,7 +42,7 @@ def test_identity_and_quarter_turns_stay_exact():
     assert_same_bytes(gm.rotate(image, 90, expand=True, method="refined"), np.rot90(image))
 
 
-def test_each_image_of_a_batch_gets_the_plan_of_its_own_map():
+def test_each_image_of_a_batch_gets_the_schedule_of_its_own_map():
     batch = noise((5, 30, 30, 3))
     matrices = np.array([zoom(2), zoom(3, 20, 4), zoom(3, 1, 18), zoom(1.1, degrees=9), zoom(2, 7)])
     together = gm.warp(batch, matrices, (20, 20), method="refined")

@@ -1,4 +1,4 @@
-"""How often to refine, and with which tables. A resize and a warp by the same map get the same plan."""
+"""How often to refine, and with which tables. A resize and a warp by the same map get the same schedule."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -14,7 +14,7 @@ _GENTLE_UP_TO = 1.1  # the magnification up to which a picture should keep its s
 _TWICE_BEYOND = 2.2  # and that from which a second refinement is worth its time
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     tables: tuple[str, ...]  # one for each refinement
     is_direct: bool = False  # the refined mesh is the target
 
@@ -23,10 +23,10 @@ class Plan(NamedTuple):
         return 1 << len(self.tables)
 
 
-_GENTLE = Plan(("gentle",))
-_ON_VERTICES = Plan(("first",))
-_BETWEEN_VERTICES = Plan(("sampled",))  # these filters make up in advance for the blur of sampling
-_TWICE = Plan(("first", "second"))
+_GENTLE = Schedule(("gentle",))
+_ON_VERTICES = Schedule(("first",))
+_BETWEEN_VERTICES = Schedule(("sampled",))  # these filters make up in advance for the blur of sampling
+_TWICE = Schedule(("first", "second"))
 
 
 def matrices(geometry: Grid | Affine) -> list[Matrix]:
@@ -36,25 +36,25 @@ def matrices(geometry: Grid | Affine) -> list[Matrix]:
     return listed
 
 
-def choose(job: Job, sampler: Sampler) -> Iterator[tuple[Plan, Job]]:
-    """The runs of a job's images that share a plan."""
+def choose(job: Job, sampler: Sampler) -> Iterator[tuple[Schedule, Job]]:
+    """The runs of a job's images that share a schedule."""
     if isinstance(job.geometry, Grid | Affine):
-        plans = [_for_affine(matrix, sampler.supersample) for matrix in matrices(job.geometry)]
+        schedules = [_for_affine(matrix, sampler.supersample) for matrix in matrices(job.geometry)]
     elif isinstance(job.geometry, Perspective):
-        plans = [
+        schedules = [
             _for_perspective(matrix, job, sampler.supersample) for matrix in job.geometry.matrices.tolist()
         ]
     else:
         # A field may be on the device, where reading it would mean waiting: go by the sizes.
         shapes = job.source.shape[1:3], job.target.shape[1:3]
-        plans = [_for_affine(matrices(sizes.centred_grid(*shapes))[0], 1)]
-    if len(plans) == 1:
-        yield Plan(plans[0].tables, _is_target(job, plans[0])), job
+        schedules = [_for_affine(matrices(sizes.centred_grid(*shapes))[0], 1)]
+    if len(schedules) == 1:
+        yield Schedule(schedules[0].tables, _is_target(job, schedules[0])), job
         return
     start = 0
-    for plan, run in groupby(plans):
+    for schedule, run in groupby(schedules):
         stop = start + len(list(run))
-        yield plan, job.part(slice(start, stop))
+        yield schedule, job.part(slice(start, stop))
         start = stop
 
 
@@ -64,7 +64,7 @@ def _enlarges(steps: Sequence[float], factor: float) -> bool:
     return min(a * a + d * d, b * b + e * e) * factor * factor < 1 - 1e-9
 
 
-def _for_perspective(matrix: list[list[float]], job: Job, supersample: int) -> Plan:
+def _for_perspective(matrix: list[list[float]], job: Job, supersample: int) -> Schedule:
     """By the magnification at the target's centre."""
     (a, b, c), (d, e, f), (g, h, i) = matrix
     row, column = ((side * supersample - 1) / 2 for side in job.target.shape[1:3])
@@ -76,7 +76,7 @@ def _for_perspective(matrix: list[list[float]], job: Job, supersample: int) -> P
     return _BETWEEN_VERTICES if _enlarges(steps, _GENTLE_UP_TO) else _GENTLE
 
 
-def _for_affine(matrix: Matrix, supersample: int) -> Plan:
+def _for_affine(matrix: Matrix, supersample: int) -> Schedule:
     (a, b, c), (d, e, f) = matrix
     steps = [step * supersample / ONE for step in (a, b, d, e)]
     if _enlarges(steps, _TWICE_BEYOND):
@@ -88,9 +88,9 @@ def _for_affine(matrix: Matrix, supersample: int) -> Plan:
     return _BETWEEN_VERTICES if off_vertices else _ON_VERTICES
 
 
-def _is_target(job: Job, plan: Plan) -> bool:
+def _is_target(job: Job, schedule: Schedule) -> bool:
     height, width = size = job.source.shape[1:3]
-    fine = (height * plan.refinement, width * plan.refinement)
+    fine = (height * schedule.refinement, width * schedule.refinement)
     return (
         isinstance(job.geometry, Grid)
         and job.target.shape[1:3] == fine
