@@ -1,4 +1,4 @@
-"""Eight 1080p RGB images on a GPU, against cupyx.scipy.ndimage and torch. Without one, nothing is timed."""
+"""The table of `gpumesh bench`'s GPU workloads, for the docs. Without a GPU, nothing is timed."""
 
 import pytest
 
@@ -7,14 +7,22 @@ from gpumesh import backends
 if reason := backends.unavailable_reason("cuda"):
     pytest.skip(reason, allow_module_level=True)
 
-from harness import gpu
-
+from gpumesh._studies.bench import gpu
+from gpumesh._studies.bench.presentation import WORKLOAD_COLUMNS
+from gpumesh._studies.bench.workloads import WORKLOADS
 from gpumesh.backends.cuda import timing
 
+SECONDS_EACH = 0.5
 
-@pytest.mark.parametrize("name", gpu.WORKS)
+
+@pytest.mark.parametrize("name", WORKLOADS)
 def test_on_a_gpu(name, tables):
-    if not gpu.measure(gpu.WORKS[name], 1, 32, 48, rounds=1):
+    if not timing.is_real():
+        gpu.prepared(WORKLOADS[name].small())
         pytest.skip("the results are right, but a simulated GPU has no time to report")
-    times = gpu.measure(gpu.WORKS[name], 8, 1080, 1920)
-    tables.add("gpu", {"Work": name, **times, "GPU": timing.device_name()})
+    contest = gpu.prepared(WORKLOADS[name])
+    row = {"work": name, "floor_ms": contest.floor_ms(), **contest.our_times(SECONDS_EACH)}
+    for peer in gpu.device_peers():
+        row |= contest.peer_times(peer, SECONDS_EACH)
+    cells = {column.title: column.cell(row) for column in WORKLOAD_COLUMNS}
+    tables.add("gpu", cells | {"GPU": timing.device_name()})

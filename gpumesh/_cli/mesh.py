@@ -132,7 +132,9 @@ def _target_size(mesh: Mesh, shape: Any, scale: Any, default_scale: int) -> tupl
 def render(
     source: Path, target: Path, format: str | None, quality: int | None, quiet: bool, **given: Any
 ) -> None:
-    """Draw a mesh as an image, by default at the size that it was fitted to.
+    """Draw a mesh as an image, at any size.
+
+    Without --scale or --size, it has the size that it was fitted to.
 
     \b
       gpumesh mesh render logo.npz big.png --scale 8

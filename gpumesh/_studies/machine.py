@@ -2,7 +2,6 @@
 
 import contextlib
 import platform
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,7 @@ def describe_device() -> dict[str, Any]:
 
     from gpumesh.backends.cuda import timing
 
-    runtime, memory = cupy.cuda.runtime, cupy.cuda.alloc(1 << 20)
+    runtime = cupy.cuda.runtime
     capability = cupy.cuda.Device().compute_capability
     return {
         "name": timing.device_name(),
@@ -47,7 +46,7 @@ def describe_device() -> dict[str, Any]:
         "memory_gb": runtime.memGetInfo()[1] / 1e9,
         "driver_cuda": "{}.{}".format(*divmod(runtime.driverGetVersion() // 10, 100)),
         "cupy": cupy.__version__,
-        "can_be_timed": timing.kernel_seconds(partial(memory.memset_async, 0, 1 << 20), 1) is not None,
+        "can_be_timed": timing.is_real(),
     }
 
 

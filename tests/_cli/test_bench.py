@@ -12,9 +12,10 @@ from gpumesh._studies import peers
 from gpumesh._studies.bench import agreement, gpu, host, plan
 from gpumesh._studies.bench.study import crossovers
 from gpumesh._studies.clock import using_threads
-from gpumesh.backends.cpu import pixels as cpu_stages
+from gpumesh.backends.cpu import stages as cpu_stages
 from gpumesh.backends.cuda import stages as cuda_stages
 from gpumesh.backends.cuda import timing
+from gpumesh.backends.methods import METHODS
 
 TINY = plan.QUICK._replace(
     methods=("ddt",), sizes=((8, 8), (16, 24)), batches=(), headline=(16, 24), seconds_each=0
@@ -119,7 +120,7 @@ def test_one_wrong_byte_stops_it(tmp_path, monkeypatch, name, stages):
 
 def test_the_full_study_checks_every_method_and_dtype():
     checks = dict(agreement.checks(plan.FULL))
-    assert len(checks) == len(backends.jobs.METHODS) * 3 * 3
+    assert len(checks) == len(METHODS) * 3 * 3
     assert checks["ddt, uint16, resize by 2"](backend="cpu").dtype == np.uint16
     assert (plan.FULL.thread_counts(12), TINY.thread_counts(12)) == ([1, 2, 4, 8, 12], [1, 12])
     assert plan.FULL.thread_counts(1) == TINY.thread_counts(1) == [1]

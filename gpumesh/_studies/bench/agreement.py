@@ -22,7 +22,7 @@ Check = tuple[str, Callable[..., Array]]
 
 
 def require_same_bytes(expected: Array, found: Array, what: str) -> None:
-    differing = np.count_nonzero(expected.view(np.uint8) != found.view(np.uint8))
+    differing = np.count_nonzero(expected.flatten().view(np.uint8) != found.flatten().view(np.uint8))
     if differing:
         raise RuntimeError(
             f"{what} in {differing:,} of {expected.nbytes:,} bytes, so no time is reported. "

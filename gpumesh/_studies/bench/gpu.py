@@ -1,21 +1,26 @@
 """Times on a GPU: compiling, transfers, kernels, and whole calls. Importing this needs CuPy."""
 
+import importlib.util
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import cupy
 
-from gpumesh import resize
+from gpumesh import metrics, resize
 from gpumesh._studies.bench.agreement import SAMPLE, require_same_bytes
 from gpumesh._studies.bench.host import COPY_BYTES, row_of
-from gpumesh._studies.bench.plan import Workload
+from gpumesh._studies.bench.plan import SCALE, Workload
+from gpumesh._studies.bench.workloads import Enlarge, Work
 from gpumesh._studies.clock import best_time
 from gpumesh._studies.peers import Call
 from gpumesh._studies.report.tables import Row
 from gpumesh.backends.cuda import timing
 from gpumesh.backends.jobs import Array
+
+_LEAST_PEER_PSNR = 24
 
 
 def _on_gpu(call: Call) -> float:
@@ -52,6 +57,68 @@ def _compile_seconds(method: str) -> float:
         return max(best_time(call, 0) - best_time(call, 0), 0)
 
 
+def _times(call: Call, budget: float, prefix: str = "") -> Row:
+    """Of a call whose result stays on the device: the GPU's share, and the whole with Python's."""
+    kernels, wait = _on_gpu(call), cupy.cuda.get_current_stream().synchronize
+    whole = best_time(lambda: (call(), wait()), budget)
+    return {f"{prefix}kernel_ms": 1e3 * kernels, f"{prefix}call_ms": 1e3 * whole}
+
+
+def in_torch(work: Work, torch: Any, batch: Any) -> Any:
+    """On a GPU torch blends only floats, so for integers the casts are part of its work."""
+    if batch.is_floating_point():
+        return work.with_torch(torch, batch)
+    return work.with_torch(torch, batch.float()).round().to(batch.dtype)
+
+
+class Contest:
+    """One piece of work on the device. Making it checks gpumesh's bytes, which needs no clock."""
+
+    def __init__(self, work: Work, source: Any, expected: Any) -> None:
+        self._work, self._expected = work, work.batches(expected)
+        on_device = [*map(cupy.asarray, source)] if isinstance(source, list) else cupy.asarray(source)
+        self._batches = work.batches(on_device)
+        self._from_host, self._resident = (work.with_gpumesh(each, "cuda") for each in (source, on_device))
+        for call in (self._from_host, self._resident):
+            for wanted, found in zip(self._expected, work.batches(call()), strict=True):
+                require_same_bytes(wanted, cupy.asnumpy(found), f"{work.method}: cuda differs from the host")
+
+    def our_times(self, budget: float) -> Row:
+        return _times(self._resident, budget) | {"host_to_host_ms": 1e3 * best_time(self._from_host, budget)}
+
+    def floor_ms(self) -> float:
+        """The time to write as many bytes as the source and the result hold."""
+        size = sum(batch.nbytes for batch in (*self._batches, *self._expected))
+        return 1e3 * _on_gpu(partial(cupy.cuda.alloc(size).memset_async, 1, size))
+
+    def peer(self, name: str) -> Call:
+        """The same work by "cupyx" or "torch", once that has been seen to give the same picture."""
+        if name == "torch":
+            torch = importlib.import_module("torch")
+            run, batches = partial(in_torch, self._work, torch), [*map(torch.from_dlpack, self._batches)]
+        else:
+            ndimage = importlib.import_module("cupyx.scipy.ndimage")
+            run, batches = partial(self._work.with_cupyx, ndimage), self._batches
+        for wanted, batch in zip(self._expected, batches, strict=True):
+            found = cupy.from_dlpack(run(batch))[:1].get()
+            if (psnr := metrics.psnr(wanted[:1], found, layout="NCHW")) < _LEAST_PEER_PSNR:
+                raise RuntimeError(f"its picture is not gpumesh's: they are {psnr:.1f} dB apart")
+        return lambda: [run(batch) for batch in batches]
+
+    def peer_times(self, name: str, budget: float) -> Row:
+        return _times(self.peer(name), budget, f"{name}_")
+
+
+def prepared(work: Work, reference: str = "cpu") -> Contest:
+    source = work.source()
+    return Contest(work, source, work.with_gpumesh(source, reference)())
+
+
+def device_peers() -> list[str]:
+    has_torch = importlib.util.find_spec("torch") and importlib.import_module("torch").cuda.is_available()
+    return ["torch", "cupyx"] if has_torch else ["cupyx"]
+
+
 class Gpu:
     """Make it before any other use of the kernels, as they are compiled once in a process."""
 
@@ -69,22 +136,18 @@ class Gpu:
 
     def rows(self, method: str, workload: Workload, images: Array, expected: Array) -> Iterator[Row]:
         """One for arrays that start and end on the host, and one for arrays that stay on the device."""
-        enlarge = partial(resize, shape=workload.target, method=method, backend="cuda")
-        from_host, resident = partial(enlarge, images), partial(enlarge, cupy.asarray(images))
-        for result in (from_host(), resident().get()):
-            require_same_bytes(expected, result, f"{method}: cuda differs from cpu")
-        kernel = _on_gpu(resident)
-        parts = {"compile_ms": 1e3 * self._compile_seconds[method], "kernel_ms": 1e3 * kernel}
+        work = Enlarge(workload.batch, (workload.height, workload.width), "uint8", method, SCALE, "NHWC")
+        times = Contest(work, images, expected).our_times(self._budget)
+        parts = {"compile_ms": 1e3 * self._compile_seconds[method], "kernel_ms": times["kernel_ms"]}
         transfers = {
             "upload_ms": 1e3 * _transfer_seconds(images.nbytes)[0],
             "download_ms": 1e3 * _transfer_seconds(expected.nbytes)[1],
         }
-        yield row_of(method, "cuda", None, workload, best_time(from_host, self._budget)) | parts | transfers
+        yield row_of(method, "cuda", None, workload, times["host_to_host_ms"] / 1e3) | parts | transfers
 
-        wait = cupy.cuda.get_current_stream().synchronize
-        row = row_of(method, "cuda", None, workload, best_time(lambda: (resident(), wait()), self._budget))
+        row = row_of(method, "cuda", None, workload, times["call_ms"] / 1e3)
         rates = {
             "share_of_copy": row["gb_per_s"] / self.bandwidths["copy_gb_per_s"],
-            "kernel_gb_per_s": workload.traffic / kernel / 1e9,
+            "kernel_gb_per_s": workload.traffic / times["kernel_ms"] / 1e6,
         }
         yield row | {"memory": "device"} | parts | rates

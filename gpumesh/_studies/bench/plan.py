@@ -1,10 +1,12 @@
 """What a run checks and times. Each timed call enlarges 8-bit RGB by SCALE and allocates its result."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumesh._files.adapt import from_unit, to_unit
 from gpumesh._studies.scenes import draw_scene
 from gpumesh.backends.jobs import Array, Size
 from gpumesh.backends.methods import METHODS
@@ -12,6 +14,20 @@ from gpumesh.backends.methods import METHODS
 SCALE = 2
 BATCHED_SIZE = (256, 256)
 _CHANNELS = 3
+
+
+@cache
+def _tile(size: Size) -> Array:
+    scene = draw_scene("mixed", size).astype(np.int16)
+    return (scene + np.random.default_rng(0).integers(-4, 5, scene.shape)).clip(0, 255).astype(np.uint8)
+
+
+def sample_images(count: int, size: Size, dtype: str = "uint8") -> Array:
+    """(N, H, W, 3): shapes under a little noise, so that no method meets flat colour alone."""
+    tile = _tile((min(size[0], 128), min(size[1], 128)))
+    tile = tile if dtype == "uint8" else from_unit(to_unit(tile), dtype)
+    rows = np.arange(count * size[0]).reshape(count, -1)
+    return tile.take(np.arange(size[1]), 1, mode="wrap").take(rows, 0, mode="wrap")
 
 
 class Workload(NamedTuple):
@@ -34,11 +50,7 @@ class Workload(NamedTuple):
         return _CHANNELS * (self.pixels + self.pixels // SCALE**2)
 
     def images(self) -> Array:
-        """(N, H, W, 3): shapes under a little noise, so that no method meets flat colour alone."""
-        scene = draw_scene("mixed", (128, 128)).astype(np.int16)
-        tile = (scene + np.random.default_rng(0).integers(-4, 5, scene.shape)).clip(0, 255).astype(np.uint8)
-        rows = np.arange(self.batch * self.height).reshape(self.batch, -1)
-        return tile.take(np.arange(self.width), 1, mode="wrap").take(rows, 0, mode="wrap")
+        return sample_images(self.batch, (self.height, self.width))
 
 
 class Plan(NamedTuple):

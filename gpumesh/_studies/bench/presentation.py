@@ -32,6 +32,18 @@ _GPU_PARTS = [
     ),
     Column("kernel_gb_per_s", "Kernel GB/s", three_figures),
 ]
+WORKLOAD_COLUMNS = [
+    Column("work", "Work"),
+    Column("floor_ms", "Writing alone", three_figures),
+    Column("kernel_ms", "gpumesh, kernels", three_figures),
+    Column("call_ms", "gpumesh, whole call", three_figures),
+    *(
+        Column(f"{peer}_{key}_ms", f"{peer}, {part}", three_figures)
+        for peer in ("torch", "cupyx")
+        for key, part in (("kernel", "kernels"), ("call", "whole call"))
+    ),
+    Column("host_to_host_ms", "gpumesh, host to host", three_figures),
+]
 _ABOUT_SPEEDS = (
     "The best of repeated calls, each of which allocates its result. Pixels are the output's. GB/s counts "
     "the input and the output once, and the last column sets that against a plain copy in the same memory."

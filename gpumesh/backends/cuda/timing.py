@@ -1,6 +1,7 @@
 """Timing by CUDA events, for benchmarks. A simulated device, whose clock stands still, gives None."""
 
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 
 import cupy
@@ -35,17 +36,10 @@ def kernel_seconds(call: Callable[[], object], repeats: int = 20) -> float | Non
     return median(times)
 
 
-def host_to_host_seconds(call: Callable[[], object], repeats: int = 5) -> float | None:
-    """The median time of a `call` that takes host arrays and returns with its result on the host."""
-    call()
-    times: list[float] = []
-    while len(times) < repeats:
-        cupy.cuda.get_current_stream().synchronize()
-        seconds, _ = _between_events(call)
-        if not seconds:
-            return None
-        times.append(seconds)
-    return median(times)
+def is_real() -> bool:
+    """Whether time passes on the current device."""
+    memory = cupy.cuda.alloc(1 << 20)
+    return kernel_seconds(partial(memory.memset_async, 0, 1 << 20), 1) is not None
 
 
 def _between_events(call: Callable[[], object]) -> tuple[float, bool]:

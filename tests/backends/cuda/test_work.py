@@ -6,7 +6,7 @@ import pytest
 from support.images import noise
 
 import gpumesh as gm
-from gpumesh.backends.cuda import tasks, timing
+from gpumesh.backends.cuda import tasks
 
 
 def count(simulator, call, image):
@@ -55,22 +55,3 @@ def test_a_large_warp_stores_whole_sectors_from_registers_alone(simulator, monke
     trace, _ = count(simulator, lambda image: gm.rotate(image, 10), noise((16, 256, 3)))
     assert trace.launches[-1].counts.store_efficiency == 1
     assert trace.counts.local_bytes == 0
-
-
-def test_the_simulator_gives_no_time(simulator):
-    image, calls = noise((4, 4, 3)), []
-    on_device = cupy.asarray(image)
-    assert timing.kernel_seconds(lambda: calls.append(gm.resize(on_device, scale=2))) is None
-    assert (
-        timing.host_to_host_seconds(lambda: calls.append(gm.resize(image, scale=2, backend="cuda"))) is None
-    )
-    assert len(calls) == 4  # each warms up, and then tries once
-
-
-def test_times_are_medians_in_seconds_and_skip_runs_that_the_host_held_up(monkeypatch):
-    runs = iter([(9.0, False), (9.0, False), (0.3, True), (0.1, True), (0.2, True)])
-    monkeypatch.setattr(timing, "_between_events", lambda call: next(runs))
-    assert timing.kernel_seconds(lambda: None, repeats=3) == 0.2
-    monkeypatch.undo()
-    monkeypatch.setattr(cupy.cuda, "get_elapsed_time", lambda start, stop: 250.0)
-    assert timing.host_to_host_seconds(lambda: None) == 0.25
