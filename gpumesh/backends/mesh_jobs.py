@@ -56,6 +56,7 @@ class View(NamedTuple):
     border: str
     fill: Array  # (LANES,) float32
     tile_bits: int  # triangles are binned in source tiles of 2**tile_bits units, from the outer corner
+    padding: int = 0  # "wrap": whole pixels at each side of `shape` that repeat the other side
 
     @property
     def tiles(self) -> tuple[int, int]:

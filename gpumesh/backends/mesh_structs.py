@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh.backends.jobs import BORDERS, Affine, Array, LensGrid, Perspective
+from gpumesh.backends.borders import border_number
+from gpumesh.backends.jobs import Affine, Array, LensGrid, Perspective
 from gpumesh.backends.mesh_jobs import LANES, Axes, View
 
 SURFACE_ARRAYS = ("points", "values", "triangles", "wedges", "twins", "sharp")
@@ -14,7 +15,7 @@ TILES = np.dtype([(name, "i4") for name in ("half_pixel", "bits", "rows", "colum
 VIEW = np.dtype(
     [
         *((name, "i4") for name in ("geometry", "border", "supersample", "source_height", "source_width")),
-        *((name, "i4") for name in ("fraction_bits", "margin")),
+        *((name, "i4") for name in ("fraction_bits", "margin", "padding")),
         ("tiles", TILES),
         ("fill", "f4", LANES),
         ("fixed", "i8", 6),
@@ -31,12 +32,16 @@ def view_struct(view: View, address: Callable[[Array], int]) -> Any:
     """`address` tells where the backend reads an array, which must outlive the struct."""
     struct = np.zeros((), VIEW)
     struct["border"], struct["supersample"], struct["fill"] = (
-        BORDERS.index(view.border),
+        border_number(view.border),
         view.supersample,
         view.fill,
     )
     struct["source_height"], struct["source_width"] = view.shape
-    struct["fraction_bits"], struct["margin"] = view.fraction_bits, view.margin
+    struct["fraction_bits"], struct["margin"], struct["padding"] = (
+        view.fraction_bits,
+        view.margin,
+        view.padding,
+    )
     struct["tiles"] = (1 << view.fraction_bits >> 1, view.tile_bits, *view.tiles)
     geometry = view.geometry
     if isinstance(geometry, Axes):

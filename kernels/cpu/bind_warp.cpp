@@ -1,4 +1,6 @@
 // The warp stage, as gpumesh/backends/cpu/pixels.py calls it.
+#include <algorithm>
+
 #include "cpu/bind_arrays.h"
 #include "cpu/warp_job.h"
 
@@ -27,19 +29,25 @@ Mapping to_mapping(nb::handle geometry, int64_t count, int64_t rows, int64_t col
   return Fields<double>{static_cast<const double*>(array.data()), stride, columns * 2};
 }
 
-Border to_border(nb::handle name) { return to_enum<Border>(name, {"constant", "edge", "reflect"}); }
+Border to_border(nb::handle name) { return to_enum<Border>(name, {"constant", "edge", "reflect", "wrap"}); }
 
 void call_warp(const SourceArray& source, const TargetArray& target, nb::handle mapping, const Bits& bits,
                nb::handle sampler) {
   const Batch images = to_batch(source), results = to_batch(target);
   const auto fill = nb::cast<nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>>(sampler.attr("fill"), false);
   const int64_t side = nb::cast<int>(sampler.attr("supersample"));
+  const Sampler settings = to_sampler(sampler);
+  const Border border = to_border(sampler.attr("border"));
+  const int64_t margin =
+      border == Border::wrap ? nb::cast<int64_t>(sampler.attr("margin")) * settings.refinement : 0;
+  require(margin >= 0 && 2 * margin < std::min(images.height, images.width), "the margin leaves no image");
   const WarpJob job{images,
                     results,
-                    to_sampler(sampler),
+                    settings,
                     to_mapping(mapping, images.count, results.height * side, results.width * side),
                     to_diagonals(bits, images),
-                    to_border(sampler.attr("border")),
+                    border,
+                    int(margin),
                     static_cast<const uint8_t*>(fill.data()),
                     int(side)};
   require_alike(job.source, job.target, job.sampler.method);

@@ -32,6 +32,7 @@ struct WarpJob {
   Mapping mapping;
   Diagonals diagonals;
   Border border;
+  int margin;           // wrap: pixels at each side of `source` that repeat the other side
   const uint8_t* fill;  // one pixel, packed
   int supersample;
 };

@@ -9,6 +9,9 @@ namespace gpumesh {
 
 template <class Sample, Method method>
 class Cell {
+  static_assert(method == Method::nearest || method == Method::bilinear || method == Method::bicubic ||
+                    method == Method::ddt || method == Method::ddt_cubic,
+                "Cell has no formula for this method");
   using Value = typename Arithmetic<Sample>::Value;
   // The taps along each axis are at offsets from -before to 1 + before.
   static constexpr int before = method == Method::ddt_cubic ? 2 : method == Method::bicubic ? 1 : 0;

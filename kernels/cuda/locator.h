@@ -16,6 +16,7 @@ struct Settings {
   Map map;
   Border border;
   int supersample, refinement;
+  int margin;  // wrap: pixels at each side of the source that repeat the other side
 };
 
 struct Spot {
@@ -68,12 +69,13 @@ class Locator {
     }
     x = refine_position(x, settings_.refinement), y = refine_position(y, settings_.refinement);
     const int width = tile_.source.width, height = tile_.source.height;
-    // Most points lie between the outer centres, where the border has no say and 32 bits tell so.
+    // Most points lie between the outer centres, where only `wrap` has a say and 32 bits tell so.
     const Spot plain{split_position(x, fraction_bits), split_position(y, fraction_bits), inside};
-    if (unsigned(plain.x.cell) < width - 1 && unsigned(plain.y.cell) < height - 1) return plain;
+    const bool is_between = unsigned(plain.x.cell) < width - 1 && unsigned(plain.y.cell) < height - 1;
+    if (is_between && settings_.border != Border::wrap) return plain;
     if (settings_.border == Border::constant) inside = inside && is_inside(x, width) && is_inside(y, height);
-    return {split_position(fold(x, width, settings_.border), fraction_bits),
-            split_position(fold(y, height, settings_.border), fraction_bits), inside};
+    return {split_position(fold(x, width, settings_.border, settings_.margin), fraction_bits),
+            split_position(fold(y, height, settings_.border, settings_.margin), fraction_bits), inside};
   }
 
  private:

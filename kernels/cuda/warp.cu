@@ -142,8 +142,12 @@ extern "C" __global__ void __launch_bounds__(tile_width, blocks_per_processor)
   Tile<Sample, Sample> tile = find_tile(lone, table, table_size);
   fix_layout<CHANNELS, INTERLEAVED>(tile.source);
   tile.hoist();
-  const Settings settings{given.alpha, setting<MAP>(given.map), setting<BORDER>(given.border),
-                          setting<SUPERSAMPLE>(given.supersample), setting<REFINEMENT>(given.refinement)};
+  const Settings settings{given.alpha,
+                          setting<MAP>(given.map),
+                          setting<BORDER>(given.border),
+                          setting<SUPERSAMPLE>(given.supersample),
+                          setting<REFINEMENT>(given.refinement),
+                          given.margin};
   const Reader<Sample> reader{tile.source, setting<ALPHA>(given.alpha.opaque != 0),
                               given.alpha.inverse_opaque};
   const Sampler sampler{tile, settings, {tile, settings}, reader, fill};

@@ -3,6 +3,10 @@
 
 #include "shared/real.h"
 
+#ifndef __CUDACC__
+#pragma GCC diagnostic error "-Wswitch"  // code that misses a Border or a Method does not compile
+#endif
+
 namespace gpumesh {
 
 using Position = long long;
@@ -10,7 +14,7 @@ constexpr int position_bits = 24, coefficient_bits = 40;
 constexpr Position position_one = Position(1) << position_bits, position_half = position_one / 2;
 constexpr double farthest_coordinate = 67108864.0;  // 2^26: finite coordinates beyond it count as it
 
-enum class Border : int { constant, edge, reflect };
+enum class Border : int { constant, edge, reflect, wrap };
 
 GPUMESH_INLINE Position drop_bits(Position number, int count) {
   return (number + (Position(1) << count >> 1)) >> count;
@@ -73,9 +77,33 @@ GPUMESH_INLINE Position reflect(Position position, int size) {
   return lesser(phase, period - phase) - position_half;
 }
 
+// Repeats the image. Of the source's `size` pixels, `margin` at each end are copies from the other end.
+// The position is given on the image and returned on the source.
+//
+//   source     c d | a b c d | a b      size 8, margin 2
+//   given          -0.5    3.5
+//   returned        1.5    5.5
+GPUMESH_INLINE Position wrap(Position position, int size, int margin) {
+  const int period = size - 2 * margin, pixel = int(drop_bits(position, position_bits));
+  int repeated = pixel;
+  if (unsigned(pixel) >= unsigned(period)) repeated = pixel % period + (pixel % period < 0 ? period : 0);
+  return position + (repeated - pixel + margin) * position_one;
+}
+
+// Where the border sends a position. Under `constant` and `edge` it may still lie outside.
+GPUMESH_INLINE Position through_border(Position position, int size, Border border, int margin) {
+  switch (border) {
+    case Border::constant:
+    case Border::edge: break;
+    case Border::reflect: return is_inside(position, size) ? position : reflect(position, size);
+    case Border::wrap: return wrap(position, size, margin);
+  }
+  return position;
+}
+
 // Brings a position between the outer centres.
-GPUMESH_INLINE Position fold(Position position, int size, Border border) {
-  if (border == Border::reflect && !is_inside(position, size)) position = reflect(position, size);
+GPUMESH_INLINE Position fold(Position position, int size, Border border, int margin = 0) {
+  position = through_border(position, size, border, margin);
   return lesser(greater(position, Position(0)), (size - 1) * position_one);
 }
 

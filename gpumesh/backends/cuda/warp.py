@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gpumesh.backends.borders import border_number
 from gpumesh.backends.cuda import tasks
 from gpumesh.backends.cuda.arrays import upload
 from gpumesh.backends.cuda.diagonals import find_diagonals
 from gpumesh.backends.cuda.launch import Defines, Pointer, c_type
 from gpumesh.backends.cuda.tasks import UNKNOWN, Task, launch_tasks, tiled_kernel
 from gpumesh.backends.jobs import (
-    BORDERS,
     Affine,
     Field,
     Grid,
@@ -25,7 +25,9 @@ from gpumesh.backends.methods import METHODS
 _MAPS = ("grid", "affine", "perspective", "lens", "float32 field", "float64 field")  # as enum Map has them
 _AFFINE = _MAPS.index("affine")
 _SETTING_NAMES = ("MAP", "BORDER", "SUPERSAMPLE", "REFINEMENT")
-_SETTINGS = np.dtype([("alpha", tasks.ALPHA), *((name, "i4") for name in _SETTING_NAMES)], align=True)
+_SETTINGS = np.dtype(
+    [("alpha", tasks.ALPHA), *((name, "i4") for name in (*_SETTING_NAMES, "margin"))], align=True
+)
 _ANY_SETTINGS: Defines = {**dict.fromkeys(_SETTING_NAMES, UNKNOWN), "STAGING": "none"}
 _HEAVIEST_SETTINGS: Defines = {**_ANY_SETTINGS, "MAP": _MAPS.index("perspective"), "STAGING": "interleaved"}
 _TILE = (8, tasks.THREADS)
@@ -79,7 +81,7 @@ def _launch(alike: Sequence[Task], kind: int, sampler: Sampler) -> None:
     is_large = tasks.is_large(alike)
     staging = _staging(alike) if is_large else "none"
     kind = max(kind, _AFFINE) if staging == "none" else kind  # the grid's own way needs staged stores
-    settings = (kind, BORDERS.index(sampler.border), sampler.supersample, sampler.refinement)
+    settings = (kind, border_number(sampler.border), sampler.supersample, sampler.refinement)
     defines: dict[str, int | str] = {
         "SAMPLE": c_type(alike[0].source.dtype),
         "METHOD": sampler.method.replace("-", "_"),
@@ -90,7 +92,8 @@ def _launch(alike: Sequence[Task], kind: int, sampler: Sampler) -> None:
     else:
         defines.update(_ANY_SETTINGS, MAP=_AFFINE if kind == _AFFINE else UNKNOWN)  # keeps float64 out
     fill = upload(sampler.fill) if sampler.fill is not None and any(sampler.fill.tobytes()) else None
-    launch_tasks(WARP, alike, (tasks.alpha(sampler), *settings), fill, defines=defines)
+    margin = sampler.margin * sampler.refinement
+    launch_tasks(WARP, alike, (tasks.alpha(sampler), *settings, margin), fill, defines=defines)
 
 
 def _staging(alike: Sequence[Task]) -> str:

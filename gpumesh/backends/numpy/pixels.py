@@ -87,6 +87,8 @@ class _Image:
         self.height, self.width, _ = self.source.shape
         if sampler.method == "nearest":
             return
+        if sampler.method not in FORMULAS:
+            raise ValueError(f"no kernel knows the method {sampler.method!r}")
         self.values = load(self.source, sampler.opaque)
         if not METHODS[sampler.method].reads_diagonals:
             self.falling = np.broadcast_to(False, (self.height, self.width))
@@ -128,14 +130,14 @@ class _Image:
         return np.where(inside, value, load(self.sampler.fill, self.sampler.opaque)), inside
 
     def _locate(self, columns: Array, rows: Array) -> tuple[Array, Array, Array]:
-        border = self.sampler.border
+        border, margin = self.sampler.border, self.sampler.margin * self.sampler.refinement
         x, y, inside = positions.source_positions(self.geometry, self.index, columns, rows)
         x, y = positions.refine(x, self.sampler.refinement), positions.refine(y, self.sampler.refinement)
         if border == "constant":
             inside &= positions.is_inside(x, self.width) & positions.is_inside(y, self.height)
         return (
-            positions.fold(x, self.width, border),
-            positions.fold(y, self.height, border),
+            positions.fold(x, self.width, border, margin),
+            positions.fold(y, self.height, border, margin),
             inside[..., None],
         )
 

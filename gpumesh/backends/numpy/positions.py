@@ -76,6 +76,22 @@ def reflect(position: Array, size: int) -> Array:
     return np.minimum(phase, period - phase) - HALF
 
 
-def fold(position: Array, size: int, border: str) -> Array:
+def wrap(position: Array, size: int, margin: int) -> Array:
+    """Repeat the image that lies between the margins, on which `position` is given."""
+    return (position + HALF) % ((size - 2 * margin) * ONE) - HALF + margin * ONE
+
+
+def through_border(position: Array, size: int, border: str, margin: int) -> Array:
+    """Where the border sends a position. Under "constant" and "edge" it may still lie outside."""
+    if border in ("constant", "edge"):
+        return position
+    if border == "reflect":
+        return reflect(position, size)
+    if border == "wrap":
+        return wrap(position, size, margin)
+    raise ValueError(f"no kernel knows the border {border!r}")
+
+
+def fold(position: Array, size: int, border: str, margin: int = 0) -> Array:
     """Bring a position between the outer centres."""
-    return np.clip(reflect(position, size) if border == "reflect" else position, 0, (size - 1) * ONE)
+    return np.clip(through_border(position, size, border, margin), 0, (size - 1) * ONE)

@@ -45,7 +45,7 @@ def _samples(view: View, columns: Array, rows: Array) -> tuple[Array, Array, Arr
         exists &= positions.is_inside(x, width) & positions.is_inside(y, height)
 
     def fold(position: Array, size: int) -> Array:
-        position = positions.reflect(position, size) if view.border == "reflect" else position
+        position = positions.through_border(position, size, view.border, view.padding)
         position = positions.drop_bits(position, POSITION_BITS - view.fraction_bits)
         return np.clip(position, -view.margin, ((size - 1) << view.fraction_bits) + view.margin)
 
@@ -77,6 +77,8 @@ def _shade(
     cubic = _zienkiewicz(values, shading.gradients[wedges], corners, b, c)
     if shading.interpolant == "zienkiewicz":
         return plane + cubic
+    if shading.interpolant != "hybrid":
+        raise ValueError(f"no kernel knows the interpolant {shading.interpolant!r}")
     share = _linear(shading.smoothness[wedges, None], b, c)
     return plane + (cubic + share * (_look_up(bumps, faces, shading.divisions, b, c) - cubic))
 

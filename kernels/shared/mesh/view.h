@@ -13,6 +13,7 @@ struct View {
   Geometry geometry;
   Border border;
   int supersample, source_height, source_width, fraction_bits, margin;
+  int padding;  // wrap: source pixels at each side that repeat the other side
   Tiles tiles;
   float fill[lane_count];
   long long fixed[6];  // affine
@@ -57,7 +58,7 @@ struct View {
   }
 
   GPUMESH_INLINE int folded(Position position, int size) const {
-    if (border == Border::reflect && !is_inside(position, size)) position = reflect(position, size);
+    position = through_border(position, size, border, padding);
     const Position last = (Position(size - 1) << fraction_bits) + margin;
     return int(lesser(greater(drop_bits(position, position_bits - fraction_bits), Position(-margin)), last));
   }

@@ -181,8 +181,23 @@ GPUMESH_INLINE Split reflect(Split position, int size) {
   return position;
 }
 
-GPUMESH_INLINE Split fold(Split position, int size, Border border) {
-  if (border == Border::reflect) position = reflect(position, size);
+GPUMESH_INLINE Split wrap(Split position, int size, int margin) {
+  const int period = size - 2 * margin;
+  const Ints pixel = position.whole + ((position.fraction + half) >> position_bits);
+  Ints repeated = pixel;
+  if (any(Uints(pixel + period) >= unsigned(3 * period)))  // beyond the neighbouring copies
+    for (int lane = 0; lane < lanes; ++lane) repeated[lane] %= period;
+  repeated += (period & (repeated < 0)) - (period & (repeated >= period));
+  return {position.whole + (repeated - pixel + margin), position.fraction};
+}
+
+GPUMESH_INLINE Split fold(Split position, int size, const SourceFrame& frame) {
+  switch (frame.border) {
+    case Border::constant:
+    case Border::edge: break;
+    case Border::reflect: position = reflect(position, size); break;
+    case Border::wrap: position = wrap(position, size, frame.margin); break;
+  }
   const Ints in_a_cell = Uints(position.whole) < unsigned(size - 1);
   return {lesser(greater(position.whole, Ints{}), Ints{} + (size - 1)), position.fraction & in_a_cell};
 }
@@ -197,9 +212,10 @@ GPUMESH_FLATTEN void locate_run(Source source, const SourceFrame frame, int coun
   for (; count > 0; count -= lanes, ++points) {
     auto [x, y, inside] = source.next();
     if (frame.refinement > 1) x = refined(x), y = refined(y);
-    if (any((Uints(x.whole) >= unsigned(frame.width - 1)) | (Uints(y.whole) >= unsigned(frame.height - 1)))) {
+    if (frame.margin ||
+        any((Uints(x.whole) >= unsigned(frame.width - 1)) | (Uints(y.whole) >= unsigned(frame.height - 1)))) {
       if (frame.border == Border::constant) inside &= is_inside(x, frame.width) & is_inside(y, frame.height);
-      x = fold(x, frame.width, frame.border), y = fold(y, frame.height, frame.border);
+      x = fold(x, frame.width, frame), y = fold(y, frame.height, frame);
     }
     x = Split{x.whole, x.fraction + rounding}.carried(), y = Split{y.whole, y.fraction + rounding}.carried();
     *points = {x.whole, y.whole, x.fraction >> dropped, y.fraction >> dropped, inside};
@@ -219,7 +235,7 @@ GPUMESH_FLATTEN void locate_clear_bytes(Source source, int count, Points* points
 // A matrix keeps a run straight, so it is clear if both of its ends are. The margin covers all rounding.
 template <class At>
 bool has_clear_ends(const SourceFrame& frame, const Run& run, At at) {
-  if (frame.fraction_bits != 8 || frame.refinement > 1) return false;
+  if (frame.fraction_bits != 8 || frame.refinement > 1 || frame.margin) return false;
   const double last = run.first_column + (round_up(run.count, lanes) - 1.0) * run.step;
   for (const Point<double> end : {at(double(run.first_column)), at(last)})
     if (!(end.x > 0.1 && end.x < frame.width - 1.1 && end.y > 0.1 && end.y < frame.height - 1.1))

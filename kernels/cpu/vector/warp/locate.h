@@ -22,6 +22,7 @@ struct Run {
 struct SourceFrame {
   int width, height, refinement, fraction_bits;
   Border border;
+  int margin;  // as in WarpJob
 };
 
 // Fills whole vectors; lanes past the run's end are arbitrary but in range.

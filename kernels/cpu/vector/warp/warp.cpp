@@ -18,8 +18,12 @@ class Worker {
       : job_(job),
         is_nearest_(job.sampler.method == Method::nearest),
         uses_bytes_(suits_warp_bytes(job)),
-        frame_{job.source.width, job.source.height, job.sampler.refinement,
-               is_nearest_ ? 0 : job.source.fraction_bits(), job.border},
+        frame_{job.source.width,
+               job.source.height,
+               job.sampler.refinement,
+               is_nearest_ ? 0 : job.source.fraction_bits(),
+               job.border,
+               job.margin},
         pitch_(round_up(std::min(tile_width, job.target.width), lanes)),
         points_(pitch_ / lanes),
         addresses_(pitch_ / lanes),
@@ -140,6 +144,8 @@ Range reach(const WarpJob& job, int axis) {
     }
   }
   if (job.border == Border::reflect && (least < 0 || most >= size)) return {0, size};
+  if (job.border == Border::wrap && (least < 0 || most >= size - 2 * job.margin - 1)) return {0, size};
+  least += job.margin, most += job.margin;
   // A position may round up into the next cell, and a cell's rule reads one pixel before it and two after.
   return {std::max(int(std::clamp<int64_t>(least, 0, size - 1)) - 1, 0),
           std::min(int(std::clamp<int64_t>(most, 0, size - 1)) + 4, size)};

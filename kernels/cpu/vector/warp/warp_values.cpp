@@ -88,12 +88,13 @@ void ValueSampler::sample(const Taps& taps, const Points* points, const Addresse
     const Ints inside = points->inside;
     if (any(inside)) {
       const Place place{*points, *addresses, to_floats(points->u) * unit, to_floats(points->v) * unit};
-      if (method == Method::ddt_cubic)
-        ddt_cubic(taps, place, results);
-      else if (method == Method::bicubic)
-        bicubic(taps, place, results);
-      else
-        linear(taps, place, results);
+      switch (method) {
+        case Method::nearest: break;  // is copied, and never comes here
+        case Method::bilinear:
+        case Method::ddt: linear(taps, place, results); break;
+        case Method::bicubic: bicubic(taps, place, results); break;
+        case Method::ddt_cubic: ddt_cubic(taps, place, results); break;
+      }
     }
     for (int channel = 0; !all(inside) && channel < source.channels; ++channel)
       store(results[channel], inside < 0 ? load<Floats>(results[channel]) : fill_[channel]);
