@@ -4,7 +4,7 @@
 //
 //   source    (N, h, w, CHANNELS), with any strides
 //   target    (N, H, W, CHANNELS), with packed rows of pixels, or if PLANAR of each channel
-//   geometry  the grid, as a 2×3 fixed-point matrix whose steps are at most one pixel
+//   geometry  a Grid whose steps are at most one pixel, and then a PatchLayout
 //
 // Ties abstain, as rules.h has it. A cell is a word for each channel, with the bytes p, q, r and z, so that a
 // sample is one dot product.
@@ -196,15 +196,15 @@ extern "C" __global__ void __launch_bounds__(threads, 4)
   __shared__ StagedRow staged[warps];
   const ByteTile tile = find_tile(lone, table, table_size);
   const Images<unsigned char>& target = tile.target;
-  const Axis across{tile.geometry[2], tile.geometry[0], tile.source.width};
-  const Axis down{tile.geometry[5], tile.geometry[4], tile.source.height};
+  const Axis across{tile.geometry[0], tile.geometry[1], tile.source.width};
+  const Axis down{tile.geometry[2], tile.geometry[3], tile.source.height};
   const int width = min(tile_width, target.width - tile.left);
   const int height = min(tile.tile_height, target.height - tile.top);
 
   const int last_x = across.position(tile.left + width - 1);
-  Patch<channels, threads> patch(tile, across.position(tile.left) >> 8, last_x >> 8,
-                                 down.position(tile.top) >> 8, down.position(tile.top + height - 1) >> 8,
-                                 patch_memory);
+  const PatchLayout layout{tile.geometry[4], tile.geometry[5], tile.geometry[6], tile.geometry[7]};
+  Patch<channels, threads> patch(tile, layout, across.position(tile.left) >> 8, down.position(tile.top) >> 8,
+                                 down.position(tile.top + height - 1) >> 8, patch_memory);
   patch.build<diagonals>(bgr);
 
   const int warp = threadIdx.x / warp_size, lane = threadIdx.x % warp_size;

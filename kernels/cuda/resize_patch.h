@@ -14,23 +14,27 @@ using ByteTile = Tile<unsigned char, unsigned char>;
 // Where the diagonals come from: a Rule, the task's bits, or nowhere, for bilinear.
 enum class Diagonals : int { basic, vote, overlap, given, none };
 
+// In 16-byte units. `_layout` in gpumesh/backends/cuda/resize.py works it out, and allots the memory.
+struct PatchLayout {
+  long long quads, chunks;  // in a row of pixels, and in a raw row
+  long long raw, leans;     // where those begin
+};
+
 template <int channels, int threads>
 class Patch {
  public:
-  // The patch has a margin of one cell round those that are sampled. A raw row holds one pixel more, after up
-  // to 15 bytes of skew and before 4 that a read may run over. gpumesh/backends/cuda/resize.py allots the
-  // memory.
-  GPUMESH_INLINE Patch(const ByteTile& tile, int first_column, int last_column, int first_row, int last_row,
-                       uint4* memory)
+  // The patch has a margin of one cell round those that are sampled.
+  GPUMESH_INLINE Patch(const ByteTile& tile, const PatchLayout& layout, int first_column, int first_row,
+                       int last_row, uint4* memory)
       : tile_(tile),
         left_(hoisted(first_column - 1)),
         top_(hoisted(first_row - 1)),
-        quads_(hoisted(unsigned(last_column - first_column + 7) / 4)),
+        quads_(hoisted(int(layout.quads))),
         rows_(hoisted(last_row - first_row + 4)),
-        chunks_(hoisted(unsigned(channels * (4 * quads_ + 1) + 34) / 16)),
+        chunks_(hoisted(int(layout.chunks))),
         pixels_(memory),
-        raw_(pixels_ + rows_ * quads_ + 1),
-        leans_(reinterpret_cast<unsigned*>(raw_ + rows_ * chunks_)),
+        raw_(memory + layout.raw),
+        leans_(reinterpret_cast<unsigned*>(memory + layout.leans)),
         quad_(threadIdx.x % quads_),
         band_(threadIdx.x / quads_),
         bands_(threads / quads_) {}
@@ -47,8 +51,12 @@ class Patch {
     unpack_and_lean<diagonals == Diagonals::basic || diagonals == Diagonals::vote ||
                     diagonals == Diagonals::overlap>();
     __syncthreads();
-    if (diagonals == Diagonals::none) return;
-    diagonals == Diagonals::vote ? vote() : decide_singly<diagonals>();
+    if constexpr (diagonals == Diagonals::vote)
+      vote();
+    else if constexpr (diagonals != Diagonals::none)
+      decide_singly<diagonals>();
+    else
+      return;
     __syncthreads();
   }
 
@@ -228,6 +236,9 @@ class Patch {
 
   template <Diagonals diagonals>
   GPUMESH_INLINE bool falls(int row, int column, unsigned own) const {
+    static_assert(
+        diagonals == Diagonals::basic || diagonals == Diagonals::overlap || diagonals == Diagonals::given,
+        "Patch has no formula for this rule");
     if (diagonals == Diagonals::basic) return falls_by_basic(own);
     if (diagonals == Diagonals::overlap)
       return falls_by_overlap(own, block_lean(row, column), block_lean(row, column + 1),

@@ -8,7 +8,6 @@ import numpy as np
 from gpumesh.backends.cuda.launch import blocks
 from gpumesh.backends.cuda.tasks import (
     Task,
-    grid_matrix,
     is_interleaved,
     is_planar,
     launch_tasks,
@@ -32,6 +31,8 @@ _TILE_WIDTH = 128
 # A taller tile spends less on its margin. This much leaves room for four blocks in 100 KiB.
 _PATCH_BYTES = 22 << 10
 _TILE_HEIGHTS = range(64, 0, -4)
+_MARGIN = 4  # pixels: those of the last cell, and of one more cell on each side
+_CHUNK, _WORD = 16, 4
 
 
 def takes(job: Job, sampler: Sampler) -> bool:
@@ -63,8 +64,10 @@ def _resize(jobs: Sequence[Job], sampler: Sampler, planar: bool) -> None:
     channels = jobs[0].source.shape[3]
     tasks, shared_bytes = [], 0
     for source, target, grid, bits in jobs:
-        height, patch_bytes = _tiling(min(target.shape[2], _TILE_WIDTH), grid.x_step, grid.y_step, channels)
-        tasks.append(Task(source, target, (height, _TILE_WIDTH), grid_matrix(grid), bits))
+        height, layout, patch_bytes = _tiling(
+            min(target.shape[2], _TILE_WIDTH), grid.x_step, grid.y_step, channels
+        )
+        tasks.append(Task(source, target, (height, _TILE_WIDTH), (*grid, *layout), bits))
         shared_bytes = max(shared_bytes, patch_bytes)
     diagonals = "given" if all(job.bits is not None for job in jobs) else sampler.rule
     defines: dict[str, int | str] = {
@@ -76,11 +79,21 @@ def _resize(jobs: Sequence[Job], sampler: Sampler, planar: bool) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _tiling(width: int, x_step: int, y_step: int, channels: int) -> tuple[int, int]:
-    """The tallest tile whose Patch (kernels/cuda/resize_patch.h) fits, and that patch's size."""
-    quads = (blocks((width - 1) * x_step, _PIXEL) + 7) // 4
-    row_bytes = 20 * quads + (channels * (4 * quads + 1) + 34) // 16 * 16
-    sizes = (
-        (height, 16 + row_bytes * (blocks((height - 1) * y_step, _PIXEL) + 4)) for height in _TILE_HEIGHTS
+def _tiling(width: int, x_step: int, y_step: int, channels: int) -> tuple[int, tuple[int, ...], int]:
+    """The tallest tile whose patch fits, and that patch's layout and size."""
+    columns = blocks((width - 1) * x_step, _PIXEL) + _MARGIN
+    layouts = (
+        (height, *_layout(blocks((height - 1) * y_step, _PIXEL) + _MARGIN, columns, channels))
+        for height in _TILE_HEIGHTS
     )
-    return next((height, size) for height, size in sizes if size <= _PATCH_BYTES)
+    return next(tiling for tiling in layouts if tiling[2] <= _PATCH_BYTES)
+
+
+def _layout(rows: int, columns: int, channels: int) -> tuple[tuple[int, ...], int]:
+    """The fields of PatchLayout (kernels/cuda/resize_patch.h) for so many pixels, and its size in bytes."""
+    quads = blocks(columns, 4)
+    # A raw row holds one pixel more, after its skew and before a word that a read may run over.
+    chunks = blocks((_CHUNK - 1) + channels * (4 * quads + 1) + _WORD, _CHUNK)
+    raw = rows * quads + 1  # cells in the margin read one quad beyond the pixels
+    leans = raw + rows * chunks
+    return (quads, chunks, raw, leans), leans * _CHUNK + rows * quads * _WORD
