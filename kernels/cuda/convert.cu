@@ -1,7 +1,7 @@
 // Between float32 and the dtypes that no other kernel takes. A thread converts one sample of each row of its
 // tile. CuPy's own casts would flush subnormals to zero.
 //
-//   source, target  (N, H, W, C) of SOURCE and TARGET: one is float, the other short, Half or double
+//   source, target  (N, H, W, C) of SOURCE and TARGET: one is float, the other short, Half, BFloat16 or double
 #include "cuda/tasks.h"
 #include "shared/values.h"
 
@@ -11,6 +11,12 @@ struct Half {
   unsigned short bits;
 };
 
+// The upper half of a float32.
+struct BFloat16 {
+  unsigned short bits;
+};
+
+GPUMESH_INLINE void convert_sample(BFloat16 from, float& to) { to = __uint_as_float(from.bits << 16); }
 GPUMESH_INLINE void convert_sample(short from, float& to) { to = from; }
 GPUMESH_INLINE void convert_sample(Half from, float& to) {
   asm("cvt.f32.f16 %0, %1;" : "=f"(to) : "h"(from.bits));
@@ -28,6 +34,12 @@ GPUMESH_INLINE void convert_sample(float from, Half& to) {
   unsigned short bits;
   asm("cvt.rn.f16.f32 %0, %1;" : "=h"(bits) : "f"(float(canonical(Real(from)))));
   to.bits = from == from ? bits : 0x7e00;
+}
+
+// To nearest, and a tie to even.
+GPUMESH_INLINE void convert_sample(float from, BFloat16& to) {
+  const unsigned bits = __float_as_uint(float(canonical(Real(from))));
+  to.bits = (bits + 0x7fff + (bits >> 16 & 1)) >> 16;
 }
 
 GPUMESH_INLINE void convert_sample(float from, double& to) {
