@@ -82,6 +82,8 @@ class Sampler(NamedTuple):
     refinement: int = 1  # the source is this many times as fine as the one that the geometry addresses
     margin: int = 0  # "wrap": the source has this many more pixels on each side, repeated from the other side
     filter: str = "area"  # of FILTERS, for the filter stage
+    # uint16: the bits in use, or 0 for all. Stored samples are clipped and rounded to them.
+    sample_mask: int = 0
 
 
 class Job(NamedTuple):
