@@ -2,42 +2,35 @@
 #pragma once
 
 #include <stdexcept>
+#include <string>
 
 #include "cpu/bindings.h"
 #include "cpu/pixels.h"
 
 namespace gpumesh {
 
-using SourceArray = nb::ndarray<nb::ro, nb::ndim<4>, nb::device::cpu>;
-using TargetArray = nb::ndarray<nb::ndim<4>, nb::device::cpu>;
 template <class Item, size_t rank>
 using DenseArray = nb::ndarray<Item, nb::ndim<rank>, nb::c_contig, nb::device::cpu>;
 
 // Python has checked everything already. These guard memory against a slip there.
 inline void require(bool holds, const char* what) {
-  if (!holds) throw std::invalid_argument(what);
+  if (!holds) refuse(what);
 }
 
-template <class Array>
-Batch to_batch(const Array& array) {
-  const int size = int(array.itemsize());
-  const int channels = int(array.shape(3));
-  require(array.size() > 0 && size_t(channels) == array.shape(3), "a batch must not be empty or too deep");
-  // The stride of an axis of one item is arbitrary: make it the one that marks a packed layout.
-  const auto stride = [&](int axis, int64_t packed) {
-    return array.shape(axis) > 1 ? array.stride(axis) * size : packed;
-  };
-  const int64_t channel_stride = stride(3, size);
-  return {static_cast<uint8_t*>(const_cast<void*>(static_cast<const void*>(array.data()))),
-          int64_t(array.shape(0)),
-          int(array.shape(1)),
-          int(array.shape(2)),
-          channels,
-          stride(0, 0),
-          stride(1, 0),
-          stride(2, channel_stride == size ? int64_t(channels) * size : size),
-          channel_stride,
-          size};
+// An (N, H, W, C) NumPy array, or a (C,) one as a single pixel. The caller keeps it alive.
+Batch read_batch(nb::handle array, bool is_written);
+
+// Arguments that are read by `read_batch`.
+template <bool is_written>
+struct BatchArgument {
+  Batch batch;
+};
+using SourceArray = BatchArgument<false>;
+using TargetArray = BatchArgument<true>;
+
+template <bool is_written>
+Batch to_batch(const BatchArgument<is_written>& array) {
+  return array.batch;
 }
 
 inline Grid to_grid(nb::handle grid) {
@@ -74,11 +67,29 @@ inline Diagonals to_diagonals(const Bits& bits, const Batch& images) {
   return {bits.data(), images.height, words};
 }
 
+// The source and the target have one type, but that float32 may stand for a type that goes by way of it.
 inline void require_alike(const Batch& source, const Batch& target, Method method) {
+  const bool may_differ = method != Method::nearest && !source.is_unsigned() && !target.is_unsigned();
   require(source.count == target.count && source.channels == target.channels &&
-              source.sample_size == target.sample_size &&
-              (source.sample_size <= 4 || method == Method::nearest),
+              (source.type == target.type || may_differ) &&
+              (source.sample_size == target.sample_size || may_differ),
           "the source and the target do not match");
+  require(method == Method::nearest || (source.type != SampleType::bits && target.type != SampleType::bits),
+          "samples of this dtype cannot be blended");
 }
 
 }  // namespace gpumesh
+
+template <bool is_written>
+struct nanobind::detail::type_caster<gpumesh::BatchArgument<is_written>> {
+  NB_TYPE_CASTER(gpumesh::BatchArgument<is_written>, const_name("numpy.ndarray"))
+
+  bool from_python(handle array, uint32_t, cleanup_list*) noexcept {
+    try {
+      value.batch = gpumesh::read_batch(array, is_written);
+      return true;
+    } catch (const std::exception&) {
+      return false;
+    }
+  }
+};

@@ -1,13 +1,10 @@
 #include "cpu/isa.h"
 
-#include <algorithm>
 #include <atomic>
 #include <stdexcept>
+#include <string>
 
 namespace gpumesh {
-namespace {
-
-const char* const names[] = {"portable", "avx2", "avx512"};
 
 Isa newest_isa() {
 #ifdef GPUMESH_X86
@@ -15,31 +12,23 @@ Isa newest_isa() {
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
       __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
     return Isa::avx512;
-  if (__builtin_cpu_supports("avx2")) return Isa::avx2;
+  if (__builtin_cpu_supports("avx2")) return Isa::avx2;  // every processor with it also has F16C
 #endif
   return Isa::portable;
 }
 
-std::atomic<Isa> active{newest_isa()};
-
-}  // namespace
+static std::atomic<Isa> active{newest_isa()};
 
 Isa active_isa() { return active.load(std::memory_order_relaxed); }
 
-std::vector<std::string> instruction_sets() { return {names, names + int(newest_isa()) + 1}; }
-
-std::string instruction_set() { return names[int(active_isa())]; }
-
-void set_instruction_set(const std::string& name) {
-  const auto usable = instruction_sets();
-  const auto found = std::find(usable.begin(), usable.end(), name);
-  if (found == usable.end()) {
-    std::string listed;
-    for (const auto& each : usable) listed += (listed.empty() ? "" : ", ") + each;
-    throw std::invalid_argument("instruction set must be one of " + listed + " on this processor, got '" +
-                                name + "'");
+void set_instruction_set(const char* name) {
+  std::string usable;
+  for (int index = 0; index <= int(newest_isa()); ++index) {
+    if (std::string(name) == isa_names[index]) return active.store(Isa(index));
+    usable += std::string(index ? ", " : "") + isa_names[index];
   }
-  active = Isa(found - usable.begin());
+  throw std::invalid_argument("instruction set must be one of " + usable + " on this processor, got '" +
+                              name + "'");
 }
 
 }  // namespace gpumesh

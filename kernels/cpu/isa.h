@@ -4,17 +4,14 @@
 //   GPUMESH_DISPATCH(shrink)(job)                     calls the one in use
 #pragma once
 
-#include <string>
-#include <vector>
-
 namespace gpumesh {
 
 enum class Isa { portable, avx2, avx512 };
+constexpr const char* isa_names[] = {"portable", "avx2", "avx512"};
 
+Isa newest_isa();  // that this processor runs
 Isa active_isa();
-std::vector<std::string> instruction_sets();  // those this processor runs, oldest first
-std::string instruction_set();
-void set_instruction_set(const std::string& name);
+void set_instruction_set(const char* name);
 
 }  // namespace gpumesh
 

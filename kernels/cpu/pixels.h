@@ -5,10 +5,15 @@
 #include <cstdint>
 #include <cstdlib>
 
+#include "cpu/engines.h"
 #include "cpu/isa.h"
+#include "cpu/samples.h"
 #include "shared/interpolate.h"
 #include "shared/position.h"
 #include "shared/rules.h"
+
+// So a new method, rule or border does not compile until every switch over its kind has a case for it.
+#pragma GCC diagnostic error "-Wswitch"
 
 namespace gpumesh {
 
@@ -18,7 +23,8 @@ struct Batch {
   int64_t count;
   int height, width, channels;
   int64_t image_stride, row_stride, pixel_stride, channel_stride;
-  int sample_size;  // 1 is uint8, 2 uint16 and 4 float32; `nearest` only moves them, and also takes 8
+  int sample_size;
+  SampleType type;
 
   uint8_t* row(int64_t image, int y) const { return data + image * image_stride + y * row_stride; }
   int64_t row_samples() const { return int64_t(width) * channels; }
@@ -27,7 +33,17 @@ struct Batch {
     return has_packed_pixels() && pixel_stride == int64_t(channels) * sample_size;
   }
   bool is_planar() const { return pixel_stride == sample_size; }
-  int fraction_bits() const { return sample_size == 1 ? 8 : position_bits; }
+  int fraction_bits() const { return type == SampleType::uint8 ? 8 : position_bits; }
+  bool is_unsigned() const { return type == SampleType::uint8 || type == SampleType::uint16; }
+  bool is_integer() const { return is_unsigned() || type == SampleType::int16; }
+
+  // One channel alone.
+  Batch plane(int channel) const {
+    Batch plane = *this;
+    plane.data += channel * channel_stride;
+    plane.channels = 1;
+    return plane;
+  }
 
   // Interleaved rows as longer rows of one channel, to be converted without being taken apart.
   Batch flattened() const {
@@ -39,7 +55,7 @@ struct Batch {
   }
 };
 
-// Calls visit(Sample{}) with the type of the batch's samples.
+// Calls visit(Sample{}) with uint8_t, uint16_t or float, for an engine that takes no other type.
 template <class Visit>
 GPUMESH_INLINE auto with_sample_type(int sample_size, Visit visit) {
   return sample_size == 1 ? visit(uint8_t{}) : sample_size == 2 ? visit(uint16_t{}) : visit(float{});
@@ -52,7 +68,16 @@ struct Sampler {
   float opaque;  // 0 without alpha
   int refinement;
 
-  bool needs_mesh() const { return method == Method::ddt || method == Method::ddt_cubic; }
+  bool needs_mesh() const {
+    switch (method) {
+      case Method::ddt:
+      case Method::ddt_cubic: return true;
+      case Method::nearest:
+      case Method::bilinear:
+      case Method::bicubic: break;
+    }
+    return false;
+  }
 };
 
 // Packed diagonals, C-contiguous (N, h, words). With no data, a stage finds them as it goes.

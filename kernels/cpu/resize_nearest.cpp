@@ -6,18 +6,11 @@
 
 namespace gpumesh {
 
-static ResizeJob one_plane(ResizeJob job, int channel) {
-  for (Batch* batch : {&job.source, &job.target}) {
-    batch->data += channel * batch->channel_stride;
-    batch->channels = 1;
-  }
-  return job;
-}
-
 void resize_nearest(const ResizeJob& job) {
   const Batch &source = job.source, &target = job.target;
   if (target.is_planar() && target.channels > 1) {
-    for (int channel = 0; channel < target.channels; ++channel) resize_nearest(one_plane(job, channel));
+    for (int channel = 0; channel < target.channels; ++channel)
+      resize_nearest({source.plane(channel), target.plane(channel), job.sampler, job.grid, job.diagonals});
     return;
   }
   const int refinement = job.sampler.refinement;

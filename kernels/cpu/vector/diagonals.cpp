@@ -180,16 +180,21 @@ template <class Rows>
 void DiagonalRows<Rows>::decide(int y, uint8_t* bits) {
   const int cells = images_.width - 1;
   const uint8_t* own = cell_leans(y);
-  if (sampler_.rule == Rule::basic)
-    return pack_bits(cells, bits, [=](int x) { return falls_by_basic(at(own + x)); });
-  if (sampler_.rule == Rule::overlap) {
-    const uint8_t *top = block_leans(y), *bottom = block_leans(y + 1);
-    return pack_bits(cells, bits, [=](int x) {
-      return falls_by_overlap(at(own + x), at(top + x - 1), at(top + x), at(bottom + x - 1), at(bottom + x));
-    });
+  switch (sampler_.rule) {
+    case Rule::basic: return pack_bits(cells, bits, [=](int x) { return falls_by_basic(at(own + x)); });
+    case Rule::overlap: {
+      const uint8_t *top = block_leans(y), *bottom = block_leans(y + 1);
+      return pack_bits(cells, bits, [=](int x) {
+        return falls_by_overlap(at(own + x), at(top + x - 1), at(top + x), at(bottom + x - 1),
+                                at(bottom + x));
+      });
+    }
+    case Rule::vote: {
+      const uint8_t* above = cell_leans(y - 1);
+      return vote(above, own, cell_leans(y + 1), cells, bits);
+    }
   }
-  const uint8_t* above = cell_leans(y - 1);
-  vote(above, own, cell_leans(y + 1), cells, bits);
+  refuse("no kernel knows this rule");
 }
 
 template class DiagonalRows<ByteRows>;
@@ -231,6 +236,7 @@ void find_diagonals(const Batch& images, const Sampler& sampler, const Diagonals
   const int64_t grain = samples_worth_a_thread / images.width;
   parallel_for(images.count * images.height, grain, [&](int64_t begin, int64_t end) {
     if (ByteRows::can_hold(images, sampler.opaque)) {
+      note_engine("diagonals_bytes");
       ByteRows pixels(images, !images.is_interleaved());
       return copy_diagonals(pixels, images, sampler, result, begin, end);
     }

@@ -8,7 +8,7 @@ namespace {
 template <class Sample, int channels>
 GPUMESH_INLINE void load_vector(const Sample* from, Planes planes, int x) {
   Floats values[channels];
-  if constexpr (sizeof(Sample) == 1 && channels > 1) {
+  if constexpr (sizeof(Sample) == 1) {
     const Uints pixels = Uints(load_byte_pixels<channels>(from));
     for (int c = 0; c < channels; ++c) values[c] = to_floats(Ints(pixels >> 8 * c & 255));
   } else {
@@ -38,7 +38,7 @@ GPUMESH_INLINE void store_vector(Sample* to, Planes planes, int x) {
 }
 
 template <class Sample, int channels>
-void load_interleaved(const Sample* from, int count, Planes planes) {
+GPUMESH_ONE_COPY void load_interleaved(const Sample* from, int count, Planes planes) {
   constexpr int reach = sizeof(Sample) == 1 && channels == 3 ? (4 * lanes + 2) / 3 : lanes;
   int x = 0;
   for (; x + reach <= count; x += lanes) load_vector<Sample, channels>(from + x * channels, planes, x);
@@ -50,7 +50,7 @@ void load_interleaved(const Sample* from, int count, Planes planes) {
 }
 
 template <class Sample, int channels>
-void store_interleaved(Sample* to, int count, Planes planes) {
+GPUMESH_ONE_COPY void store_interleaved(Sample* to, int count, Planes planes) {
   int x = 0;
   for (; x + lanes <= count; x += lanes) store_vector<Sample, channels>(to + x * channels, planes, x);
   if (x < count) {
@@ -60,19 +60,66 @@ void store_interleaved(Sample* to, int count, Planes planes) {
   }
 }
 
+// The types that have loops of their own for each count of channels. The others go by way of float32.
 template <class Sample>
-void load_plane(const uint8_t* from, int64_t stride, int count, float* plane) {
-  if (stride == sizeof(Sample))
-    return load_interleaved<Sample, 1>(reinterpret_cast<const Sample*>(from), count, {plane, 0});
-  for (int x = 0; x < count; ++x) plane[x] = load<Sample>(from + x * stride);
+constexpr bool is_common = std::is_unsigned_v<Sample> || std::is_same_v<Sample, float>;
+constexpr int staged_pixels = 128;
+
+template <class Sample>
+GPUMESH_ONE_COPY void load_plane(const uint8_t* from, int64_t stride, int count, float* plane) {
+  const int whole = stride == sizeof(Sample) ? count / lanes * lanes : 0;
+  int x = 0;
+  for (; x < whole; x += lanes) store(plane + x, load_values(reinterpret_cast<const Sample*>(from) + x));
+  for (; x < count; x += lanes) {
+    Sample some[lanes] = {};
+    for (int k = 0, end = std::min(lanes, count - x); k < end; ++k)
+      some[k] = load<Sample>(from + (x + k) * stride);
+    store(plane + x, load_values(some));
+  }
 }
 
 template <class Sample>
-void store_plane(uint8_t* to, int64_t stride, int count, float* plane) {
-  if (stride == sizeof(Sample))
-    return store_interleaved<Sample, 1>(reinterpret_cast<Sample*>(to), count, {plane, 0});
-  for (int x = 0; x < count; x += lanes) store(plane + x, to_samples<Sample>(load<Floats>(plane + x)));
-  for (int x = 0; x < count; ++x) std::memcpy(to + x * stride, plane + x, sizeof(Sample));
+GPUMESH_ONE_COPY void store_plane(uint8_t* to, int64_t stride, int count, const float* plane) {
+  const int whole = stride == sizeof(Sample) ? count / lanes * lanes : 0;
+  int x = 0;
+  for (; x < whole; x += lanes) store_values(reinterpret_cast<Sample*>(to) + x, load<Floats>(plane + x));
+  for (; x < count; x += lanes) {
+    Sample some[lanes];
+    store_values(some, load<Floats>(plane + x));
+    for (int k = 0, end = std::min(lanes, count - x); k < end; ++k) store(to + (x + k) * stride, some[k]);
+  }
+}
+
+template <class Sample, int channels>
+void load_pixels(const uint8_t* from, int count, Planes planes) {
+  if constexpr (channels == 1) {
+    load_plane<Sample>(from, sizeof(Sample), count, planes[0]);
+  } else if constexpr (is_common<Sample>) {
+    load_interleaved<Sample, channels>(reinterpret_cast<const Sample*>(from), count, planes);
+  } else {
+    alignas(vector_bytes) float staged[staged_pixels * channels];
+    for (int x = 0; x < count; x += staged_pixels) {
+      const int some = std::min(staged_pixels, count - x);
+      load_plane<Sample>(from + x * channels * sizeof(Sample), sizeof(Sample), some * channels, staged);
+      load_interleaved<float, channels>(staged, some, {planes.data + x, planes.pitch});
+    }
+  }
+}
+
+template <class Sample, int channels>
+void store_pixels(uint8_t* to, int count, Planes planes) {
+  if constexpr (channels == 1) {
+    store_plane<Sample>(to, sizeof(Sample), count, planes[0]);
+  } else if constexpr (is_common<Sample>) {
+    store_interleaved<Sample, channels>(reinterpret_cast<Sample*>(to), count, planes);
+  } else {
+    alignas(vector_bytes) float staged[staged_pixels * channels];
+    for (int x = 0; x < count; x += staged_pixels) {
+      const int some = std::min(staged_pixels, count - x);
+      store_interleaved<float, channels>(staged, int(round_up(some, lanes)), {planes.data + x, planes.pitch});
+      store_plane<Sample>(to + x * channels * sizeof(Sample), sizeof(Sample), some * channels, staged);
+    }
+  }
 }
 
 // Copies uint8 pixels whose channels are packed, perhaps in reverse, as views of a BGR or a channels-last array
@@ -114,12 +161,11 @@ void unpremultiply(Planes planes, int channels, int count, float opaque) {
 }
 
 void load_planes(const Batch& batch, const uint8_t* pixels, int count, float opaque, Planes planes) {
-  with_sample_type(batch.sample_size, [&](auto sample) {
+  with_sample_type(batch.type, [&](auto sample) {
     using Sample = decltype(sample);
     if (batch.is_interleaved() && batch.channels <= 4)
-      return with_channels(batch.channels, [&](auto channels) {
-        load_interleaved<Sample, channels>(reinterpret_cast<const Sample*>(pixels), count, planes);
-      });
+      return with_channels(batch.channels,
+                           [&](auto channels) { load_pixels<Sample, channels>(pixels, count, planes); });
     for (int c = 0; c < batch.channels; ++c)
       load_plane<Sample>(pixels + c * batch.channel_stride, batch.pixel_stride, count, planes[c]);
   });
@@ -128,12 +174,11 @@ void load_planes(const Batch& batch, const uint8_t* pixels, int count, float opa
 
 void store_planes(const Batch& batch, uint8_t* pixels, int count, float opaque, Planes planes) {
   unpremultiply(planes, batch.channels, count, opaque);
-  with_sample_type(batch.sample_size, [&](auto sample) {
+  with_sample_type(batch.type, [&](auto sample) {
     using Sample = decltype(sample);
     if (batch.is_interleaved() && batch.channels <= 4)
-      return with_channels(batch.channels, [&](auto channels) {
-        store_interleaved<Sample, channels>(reinterpret_cast<Sample*>(pixels), count, planes);
-      });
+      return with_channels(batch.channels,
+                           [&](auto channels) { store_pixels<Sample, channels>(pixels, count, planes); });
     for (int c = 0; c < batch.channels; ++c)
       store_plane<Sample>(pixels + c * batch.channel_stride, batch.pixel_stride, count, planes[c]);
   });
@@ -149,18 +194,18 @@ Planes ValueRows::row(int y) {
   return {const_cast<float*>(data) + lanes, pitch_};
 }
 
-void ByteRows::copy(const uint8_t* from, uint8_t* to) const {
-  const int64_t width = images_.width, channels = images_.channels;
-  if (!plane_pitch_ && images_.is_interleaved()) return void(std::memcpy(to, from, width * channels));
-  const int64_t from_step = images_.pixel_stride, to_step = plane_pitch_ ? 1 : channels;
+void copy_bytes(const Batch& images, const uint8_t* from, int64_t width, uint8_t* to, int64_t plane_pitch) {
+  const int64_t channels = images.channels;
+  if (!plane_pitch && images.is_interleaved()) return void(std::memcpy(to, from, width * channels));
+  const int64_t from_step = images.pixel_stride, to_step = plane_pitch ? 1 : channels;
   int done = 0;
-  if (from_step == channels && channels > 1 && std::abs(images_.channel_stride) == 1)
+  if (from_step == channels && channels > 1 && channels <= 4 && std::abs(images.channel_stride) == 1)
     with_channels(int(channels), [&](auto count) {
-      done = rearrange_pixels<count>(from, images_.channel_stride < 0, int(width), to, plane_pitch_);
+      done = rearrange_pixels<count>(from, images.channel_stride < 0, int(width), to, plane_pitch);
     });
   for (int c = 0; c < channels; ++c) {
-    const uint8_t* samples = from + c * images_.channel_stride;
-    uint8_t* copies = to + c * (plane_pitch_ ? plane_pitch_ : 1);
+    const uint8_t* samples = from + c * images.channel_stride;
+    uint8_t* copies = to + c * (plane_pitch ? plane_pitch : 1);
     if (from_step == 1 && to_step == 1)
       std::memcpy(copies, samples, width);
     else

@@ -24,6 +24,9 @@ void store_planes(const Batch& batch, uint8_t* pixels, int count, float opaque, 
 void premultiply(Planes planes, int channels, int count, float opaque);
 void unpremultiply(Planes planes, int channels, int count, float opaque);
 
+// Copies `width` uint8 pixels with the layout of `images` to planes, or interleaved if `plane_pitch` is 0.
+void copy_bytes(const Batch& images, const uint8_t* from, int64_t width, uint8_t* to, int64_t plane_pitch);
+
 // Extends a row by `apron` samples each way, with copies of its end pixels of `period` samples.
 inline void repeat_ends(float* row, int64_t count, int64_t apron, int period) {
   for (int64_t k = 0; k < apron; ++k) {
@@ -70,7 +73,7 @@ class ByteRows {
         rows_(padded_width(images) * images.channels) {}
   static int64_t padded_width(const Batch& images) { return round_up(images.width, vector_bytes); }
   static bool can_hold(const Batch& images, float opaque) {
-    return images.sample_size == 1 && images.channels <= 4 && !opaque;
+    return images.type == SampleType::uint8 && images.channels <= 4 && !opaque;
   }
   void start(int64_t image) {
     image_ = image;
@@ -78,12 +81,12 @@ class ByteRows {
   }
   int64_t plane_pitch() const { return plane_pitch_; }  // 0 where channels are interleaved
   const uint8_t* row(int y) {
-    return rows_.get(y, [&](uint8_t* to) { copy(images_.row(image_, y), to); });
+    return rows_.get(y, [&](uint8_t* to) {
+      copy_bytes(images_, images_.row(image_, y), images_.width, to, plane_pitch_);
+    });
   }
 
  private:
-  void copy(const uint8_t* from, uint8_t* to) const;
-
   const Batch& images_;
   int64_t plane_pitch_, image_ = 0;
   RowCache<uint8_t, slots> rows_;

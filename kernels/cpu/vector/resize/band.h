@@ -11,7 +11,7 @@ namespace gpumesh::GPUMESH_ISA {
 
 // Consecutive rows of cells, and the target rows that fall in each.
 template <class Item, int most_cell_rows>
-struct Band {
+struct CellBand {
   static constexpr int most_rows = 16;
 
   int cell_rows = 0;
@@ -22,7 +22,7 @@ struct Band {
 
   // As many of the target rows [top, bottom) as fit. side(y) is a source row, and diagonals(y) its bits.
   template <class Side, class Bits, class Encode>
-  Band(const ResizeJob& job, int top, int bottom, Side side, Bits diagonals, Encode encode) {
+  CellBand(const ResizeJob& job, int top, int bottom, Side side, Bits diagonals, Encode encode) {
     const int height = job.source.height;
     for (int y = 0, cell = 0; y < std::min(bottom - top, most_rows); ++y) {
       const Place place = job.grid.y.at(top + y, height, job.source.fraction_bits(), job.sampler.refinement);

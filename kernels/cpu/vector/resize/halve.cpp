@@ -81,6 +81,9 @@ bool halve(const ShrinkJob& job) {
   if (source.channels > 4 || job.opaque || job.x_offset || job.y_offset) return false;
   if (source.width != 2 * target.width || source.height != 2 * target.height) return false;
   if (!source.is_interleaved() || !target.is_interleaved()) return false;
+  if (source.type != target.type || !(source.is_unsigned() || source.type == SampleType::float32))
+    return false;
+  note_engine("halve");
   const auto halve_rows = [&](int64_t image, int top, int bottom) {
     with_sample_type(source.sample_size, [&](auto sample) {
       const auto row = [&](const Batch& batch, int y) {

@@ -17,7 +17,7 @@ constexpr int blocks = vector_bytes / 16;  // byte shuffles reach 16 bytes
 constexpr int most_cell_rows = 8;
 static_assert(most_cell_rows + rows_read_about_cells <= ByteRows::slots);
 
-using ByteBand = Band<uint8_t, most_cell_rows>;
+using ByteBand = CellBand<uint8_t, most_cell_rows>;
 
 // How to fetch the cells of half a vector of target samples: eight of each sixteen.
 struct Columns {
@@ -237,7 +237,9 @@ bool resize_bytes(const ResizeJob& job) {
   const auto run = [&](auto make_worker) {
     for_each_band(target.count, target.height, target.row_samples(), make_worker);
   };
-  if (planes == 1 && !job.diagonals.data && SmallImage::can_hold(job.source, job.sampler))
+  const bool is_small = planes == 1 && !job.diagonals.data && SmallImage::can_hold(job.source, job.sampler);
+  note_engine(is_small ? "resize_small_bytes" : "resize_bytes");
+  if (is_small)
     run([&] { return Worker<SmallImage>{job, tables, 1, {job.source, job.sampler.bgr}}; });
   else
     run([&] { return Worker<StreamedImage>{job, tables, planes, {job, planes > 1}}; });

@@ -147,14 +147,20 @@ GPUMESH_FLATTEN void fill_vectors(const ColumnTables& tables, const CellRow& sha
 
 FillVectors choose_method(const ResizeJob& job, int reach) {
   const Method method = job.sampler.method;
-  const bool clamps = job.source.sample_size == 4 || job.sampler.opaque;
+  const bool clamps = !job.source.is_unsigned() || job.sampler.opaque;
   return with_fetch<FromVectors<1>, FromVectors<2>, FromAnywhere>(
       reach + (method == Method::ddt_cubic), [&](auto* way) -> FillVectors {
         using Fetch = std::remove_pointer_t<decltype(way)>;
-        if (method == Method::ddt_cubic) return fill_vectors<ddt_cubic<Fetch>>;
-        if (method == Method::bicubic) return fill_vectors<bicubic<Fetch>>;
-        if (method == Method::bilinear) return fill_vectors<linear<Fetch, false, true>>;
-        return clamps ? fill_vectors<linear<Fetch, true, true>> : fill_vectors<linear<Fetch, true, false>>;
+        switch (method) {
+          case Method::ddt_cubic: return fill_vectors<ddt_cubic<Fetch>>;
+          case Method::bicubic: return fill_vectors<bicubic<Fetch>>;
+          case Method::bilinear: return fill_vectors<linear<Fetch, false, true>>;
+          case Method::ddt:
+            return clamps ? fill_vectors<linear<Fetch, true, true>>
+                          : fill_vectors<linear<Fetch, true, false>>;
+          case Method::nearest: break;
+        }
+        refuse("no resize engine blends by this method");
       });
 }
 

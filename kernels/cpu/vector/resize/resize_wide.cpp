@@ -18,7 +18,7 @@ constexpr int strip_samples = ways * lanes;
 constexpr int most_cell_rows = 5;
 static_assert(most_cell_rows + rows_read_about_cells <= ValueRows::slots);
 
-using WideBand = Band<float, most_cell_rows>;
+using WideBand = CellBand<float, most_cell_rows>;
 
 struct Columns {
   int32_t left[lanes];  // from the vector's first sample
@@ -220,13 +220,15 @@ class Worker {
 
 bool resize_wide(const ResizeJob& job) {
   const Batch& target = job.target;
-  if (job.sampler.method != Method::ddt || target.sample_size == 1 || job.sampler.opaque) return false;
+  if (job.sampler.method != Method::ddt || job.sampler.opaque) return false;
+  if (target.type != SampleType::uint16 && target.type != SampleType::float32) return false;
   const bool interleaves =
       job.source.is_interleaved() && target.is_interleaved() && target.channels <= ValueRows::apron;
   const int channels = interleaves ? target.channels : 1;
   if ((!interleaves && !target.is_planar()) || target.width * channels < strip_samples) return false;
   const ColumnTables tables(job, channels);
   if (tables.greatest_left >= FromVectors<2>::reach || tables.greatest_bit >= 32) return false;
+  note_engine("resize_wide");
   for_each_band(target.count, target.height, 2 * target.row_samples(), [&] { return Worker(job, tables); });
   return true;
 }

@@ -128,7 +128,8 @@ bool is_direct(const ShrinkJob& job) {
   const Batch &source = job.source, &target = job.target;
   const bool interleaves =
       source.is_interleaved() && target.is_interleaved() && source.row_samples() < 1 << 28;
-  return !job.opaque && (interleaves || source.is_planar());
+  const bool has_passes = source.is_unsigned() || source.type == SampleType::float32;
+  return has_passes && !job.opaque && (interleaves || source.is_planar());
 }
 
 class Worker {

@@ -3,8 +3,7 @@
 
 #include <type_traits>
 
-#include "cpu/vector/simd/simd.h"
-#include "shared/values.h"
+#include "cpu/vector/simd/convert.h"
 
 namespace gpumesh::GPUMESH_ISA {
 
@@ -15,39 +14,6 @@ GPUMESH_INLINE void with_channels(int channels, Visit visit) {
   if (channels == 2) return visit(std::integral_constant<int, 2>());
   if (channels == 3) return visit(std::integral_constant<int, 3>());
   return visit(std::integral_constant<int, 4>());
-}
-
-template <class Sample>
-GPUMESH_INLINE Floats load_values(const Sample* samples) {
-  if constexpr (std::is_same_v<Sample, float>)
-    return load<Floats>(samples);
-  else
-    return to_floats(widen(samples));
-}
-
-// The bits of the samples that `values` are stored as, one in each lane.
-template <class Sample>
-GPUMESH_INLINE Ints to_samples(Floats values) {
-  if constexpr (std::is_same_v<Sample, float>)
-    return Ints(canonical(values));
-  else
-    return truncate(lesser(greater(values + 0.5f, Floats{}), constant<Floats>(Sample(~0))));
-}
-
-template <class Sample>
-GPUMESH_INLINE void store_samples(Sample* to, Ints samples) {
-  if constexpr (sizeof(Sample) == 4) {
-    store(to, samples);
-  } else {
-#if GPUMESH_VECTOR_BYTES == 64
-    if constexpr (sizeof(Sample) == 2) store(to, _mm512_cvtepi32_epi16(Register(samples)));
-    if constexpr (sizeof(Sample) == 1) store(to, _mm512_cvtepi32_epi8(Register(samples)));
-#else
-    const Shorts shorts = narrow(samples, samples);
-    const Bytes bytes = sizeof(Sample) == 2 ? Bytes(shorts) : narrow_in_blocks(shorts, shorts);
-    std::memcpy(to, &bytes, lanes * sizeof(Sample));
-#endif
-  }
 }
 
 namespace order {

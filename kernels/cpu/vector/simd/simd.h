@@ -30,6 +30,8 @@
 
 // For a function with a hot loop: a call left in it would spill every vector register.
 #define GPUMESH_FLATTEN __attribute__((flatten))
+// For a long function with several callers, which the build would otherwise compile once for each.
+#define GPUMESH_ONE_COPY __attribute__((noinline))
 
 namespace gpumesh::GPUMESH_ISA {
 
@@ -111,9 +113,11 @@ using gpumesh::magnitude;
 //   subtract_to_zero(a, b)         max(a - b, 0)
 //   narrow_in_blocks(a, b)         each 16 bytes hold a's lanes, then b's; values must fit
 //   narrow(a, b)                   all of a's lanes, then b's; values must fit
-//   widen(samples)                 `lanes` samples, zero-extended
+//   saturate_in_blocks(a, b)       as narrow_in_blocks, clamping Ints to SignedShorts, or those to Bytes
+//   widen(samples)                 `lanes` unsigned samples, zero-extended
 //   widen_to_shorts(bytes)         twice as many bytes, zero-extended
 //   nearest_even(real)             rounds to the nearest integer, a half to the even one
+//   round_down(real)               to the integer at or below it
 //   lane_bits(mask)                a bit for each lane of a comparison's result
 #if GPUMESH_VECTOR_BYTES == 16
 #include "cpu/vector/simd/simd_portable.h"

@@ -53,6 +53,18 @@ GPUMESH_INLINE auto narrow_in_blocks(V a, V b) {
   return narrow(a, b);
 }
 
+GPUMESH_INLINE Bytes saturate_in_blocks(SignedShorts a, SignedShorts b) {
+  const auto clamped = [](SignedShorts v) {
+    return Shorts(lesser(greater(v, SignedShorts{}), SignedShorts{} + 255));
+  };
+  return narrow(clamped(a), clamped(b));
+}
+
+GPUMESH_INLINE SignedShorts saturate_in_blocks(Ints a, Ints b) {
+  const auto clamped = [](Ints v) { return lesser(greater(v, Ints{} - 32768), Ints{} + 32767); };
+  return SignedShorts(narrow(clamped(a), clamped(b)));
+}
+
 template <class Sample>
 GPUMESH_INLINE Ints widen(const Sample* samples) {
   return __builtin_convertvector(load<Vector<Sample, lanes>>(samples), Ints);
@@ -67,6 +79,8 @@ GPUMESH_INLINE Ints nearest_even(Floats real) {
   for (int lane = 0; lane < lanes; ++lane) result[lane] = int(__builtin_rintf(real[lane]));
   return result;
 }
+
+GPUMESH_INLINE Ints round_down(Floats real) { return truncate(real) + (to_floats(truncate(real)) > real); }
 
 GPUMESH_INLINE uint32_t lane_bits(Ints mask) {
   const Ints bits = mask & Ints{1, 2, 4, 8};

@@ -20,6 +20,8 @@ GPUMESH_BINARY(Shorts, subtract_to_zero, Shorts, Shorts, subs_epu16)
 GPUMESH_BINARY(Shorts, lesser, Shorts, Shorts, min_epu16)
 GPUMESH_BINARY(Bytes, narrow_in_blocks, Shorts, Shorts, packus_epi16)
 GPUMESH_BINARY(Shorts, narrow_in_blocks, Ints, Ints, packus_epi32)
+GPUMESH_BINARY(Bytes, saturate_in_blocks, SignedShorts, SignedShorts, packus_epi16)
+GPUMESH_BINARY(SignedShorts, saturate_in_blocks, Ints, Ints, packs_epi32)
 #undef GPUMESH_BINARY
 
 GPUMESH_INLINE Floats lesser(Floats other, Floats kept) { return GPUMESH_INTRINSIC(min_ps)(other, kept); }
@@ -55,6 +57,9 @@ GPUMESH_INLINE Ints widen(const uint8_t* samples) {
 GPUMESH_INLINE Ints widen(const uint16_t* samples) {
   return Ints(_mm512_cvtepu16_epi32(load<__m256i>(samples)));
 }
+GPUMESH_INLINE Ints round_down(Floats real) {
+  return Ints(_mm512_cvt_roundps_epi32(real, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC));
+}
 GPUMESH_INLINE uint32_t lane_bits(Ints mask) { return _mm512_movepi32_mask(Register(mask)); }
 GPUMESH_INLINE uint64_t lane_bits(Vector<int8_t> mask) { return _mm512_movepi8_mask(Register(mask)); }
 
@@ -73,6 +78,7 @@ GPUMESH_INLINE Ints widen(const uint8_t* samples) {
 GPUMESH_INLINE Ints widen(const uint16_t* samples) {
   return Ints(_mm256_cvtepu16_epi32(load<__m128i>(samples)));
 }
+GPUMESH_INLINE Ints round_down(Floats real) { return truncate(_mm256_floor_ps(real)); }
 GPUMESH_INLINE uint32_t lane_bits(Ints mask) { return _mm256_movemask_ps(Floats(mask)); }
 GPUMESH_INLINE uint64_t lane_bits(Vector<int8_t> mask) {
   return uint32_t(_mm256_movemask_epi8(Register(mask)));
