@@ -1,6 +1,6 @@
 """The cpu backend, as a `Backend`."""
 
-from gpumesh.backends.cpu.pixels import diagonals, resize, shrink, warp
+from gpumesh.backends.cpu.pixels import diagonals, resize, shrink, takes, warp
 from gpumesh.backends.cpu.raster import draw
 from gpumesh.backends.cpu.refine import refine
 from gpumesh.backends.cpu.surface import gradients, subdivide
@@ -18,6 +18,7 @@ __all__ = [
     "run",
     "shrink",
     "subdivide",
+    "takes",
     "unpack",
     "warp",
 ]

@@ -4,6 +4,7 @@ from gpumesh.backends.numpy.pixels import convert, diagonals, empty, resize, run
 from gpumesh.backends.numpy.raster import draw
 from gpumesh.backends.numpy.refine import refine
 from gpumesh.backends.numpy.surface import gradients, subdivide
+from gpumesh.backends.numpy.values import takes
 
 __all__ = [
     "convert",
@@ -17,6 +18,7 @@ __all__ = [
     "run",
     "shrink",
     "subdivide",
+    "takes",
     "unpack",
     "warp",
 ]

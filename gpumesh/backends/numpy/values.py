@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from gpumesh.backends.jobs import Array
+from gpumesh.backends.jobs import Array, Sampler
 
 F32 = np.float32
+
+
+def takes(dtype: np.dtype, sampler: Sampler, stage: str) -> bool:
+    """Whether the stage needs no float32 copies of this dtype. The copies define what the others give."""
+    return dtype.char in "BHf"
 
 
 def coverage(values: Array, opaque: float) -> Array:
@@ -27,7 +32,7 @@ def store(values: Array, dtype: np.dtype, opaque: float = 0.0) -> Array:
         weight = coverage(values, opaque)
         colour = np.where(weight > 0, values[..., :-1] / weight, F32(0))
         values = np.concatenate([colour, values[..., -1:]], axis=-1)
-    if dtype.kind == "f":
+    if dtype.kind not in "iu":  # bfloat16's kind is "V"
         return np.where(np.isnan(values), F32(np.nan), values + F32(0)).astype(dtype)
     limits = np.iinfo(dtype)
     return np.clip(np.floor(values + F32(0.5)), limits.min, limits.max).astype(dtype)
