@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpumesh._base.spans import Spans, span
 from gpumesh._images import kinds
 from gpumesh._images.picture import Picture
-from gpumesh.backends.jobs import Array, is_host
-
-_MOST_OVERLAP_TESTS = 32  # for each `out`; in a longer list it is cheaper to assume the worst
+from gpumesh.backends.jobs import Array
 
 
 class Staging:
     """`to_host` brings device arrays to a backend that runs on the host."""
 
-    __slots__ = ("_pending", "_pictures", "_to_host")
+    __slots__ = ("_pending", "_pictures", "_sources", "_to_host")
 
     def __init__(self, pictures: Sequence[Picture], to_host: bool) -> None:
         self._pictures, self._to_host = pictures, to_host
         self._pending: list[tuple[Array, Array]] = []
+        self._sources: Spans | None = None
 
     def source(self, batch: Array) -> Array:
         if self._to_host:
@@ -36,17 +36,18 @@ class Staging:
 
     def finish(self) -> None:
         for stand_in, batch in self._pending:
-            batch[...] = kinds.to_device(stand_in) if self._to_host else stand_in
+            kinds.assign(batch, stand_in)
 
     def _meets_a_source(self, batch: Array) -> bool:
-        if len(self._pictures) > _MOST_OVERLAP_TESTS:
-            return True
-        return any(kinds.may_overlap(batch, picture.batch) for picture in self._pictures)
+        if len(self._pictures) == 1:
+            return kinds.may_overlap(batch, self._pictures[0].batch)
+        self._sources = self._sources or Spans([span(picture.batch) for picture in self._pictures])
+        return self._sources.meet(*span(batch))
 
 
 def _is_plain(batch: Array) -> bool:
     """In the machine's byte order and aligned; and if samples are wide, fit to be viewed as narrower ones."""
     dtype, flags = batch.dtype, batch.flags
-    if not dtype.isnative or (is_host(batch) and not flags.aligned):
+    if not dtype.isnative or not kinds.is_aligned(batch):
         return False
     return bool(flags.c_contiguous or dtype.itemsize == dtype.alignment <= 8)

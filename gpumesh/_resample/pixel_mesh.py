@@ -15,7 +15,7 @@ from gpumesh._resample.dispatch import Operation, resample
 from gpumesh._resample.functions import Fill, Scale, Shape
 from gpumesh._resample.operations import Resize, Rotate, Warp
 from gpumesh._resample.options import check_framing, check_options
-from gpumesh.backends.jobs import Array, bits_shape, is_host
+from gpumesh.backends.jobs import Array, bits_shape
 from gpumesh.backends.methods import METHODS
 
 
@@ -44,7 +44,7 @@ class PixelMesh:
         with kinds.working_on(image):
             picture = Picture(image, layout, alpha)
             self._size, self._is_batch = picture.size, "N" in picture.layout
-            self._bits = self._find_bits(picture)
+            self._bits = kinds.Kept(self._find_bits(picture))
 
     def _find_bits(self, picture: Picture) -> Array:
         """On the image's own side."""
@@ -68,14 +68,14 @@ class PixelMesh:
     @property
     def nbytes(self) -> int:
         """The memory that the diagonals take."""
-        return int(self._bits.nbytes)
+        return self._bits.nbytes
 
     @property
     def diagonals(self) -> Any:
         """What `gpumesh.diagonals` gives for the image."""
         with kinds.working_on(self._image):
-            backend = backends.named("numpy" if is_host(self._bits) else "cuda")
-            falling = backend.unpack(self._bits, self._size[1])[:, :-1, :-1].copy()
+            backend = backends.named("numpy" if self._bits.is_host else "cuda")
+            falling = backend.unpack(self._bits.take(), self._size[1])[:, :-1, :-1].copy()
             falling = falling if self._is_batch else falling[0]
             return falling if kinds.is_pillow(self._image) else kinds.restore(falling, self._image)
 
@@ -134,7 +134,8 @@ class PixelMesh:
             sampler=own.sampler._replace(method=checks.choice("method", method, METHODS)),
             backend=own.backend if backend is None else backend,
         )
-        return resample(self._image, operation, options, out, self._bits)
+        with kinds.working_on(self._image):
+            return resample(self._image, operation, options, out, self._bits.take())
 
     def __repr__(self) -> str:
         return f"<PixelMesh of {self._size[1]}×{self._size[0]} pixels, rule {self.rule!r}>"

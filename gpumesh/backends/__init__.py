@@ -61,15 +61,23 @@ def choose(asked: object, *, on_device: bool = False, samples: int = 0) -> Backe
 
 
 def attempt(work: Callable[[Backend], Result], backend: Backend, *, may_leave_device: bool) -> Result:
-    """`work` on `backend`, or again on the host if a GPU that was chosen only for speed is full."""
+    """`work` on `backend`, or again on the host if a GPU that was chosen only for speed is full or taken."""
+    if backend.name != "cuda" or not may_leave_device:
+        return work(backend)
     try:
         return work(backend)
     except MemoryError:
-        if backend.name != "cuda" or not may_leave_device:
+        pass
+    except Exception as error:
+        if not cuda.is_failure(error):
             raise
+        warnings.warn(
+            f"using the CPU, as the GPU failed: {cuda.last_line(error)}", RuntimeWarning, stacklevel=1
+        )
     return work(choose("auto"))
 
 
+@cache  # warn once, whatever the filters say
 def _numpy_with_warning() -> str:
     warnings.warn(f"using the slow numpy backend: {unavailable_reason('cpu')}", RuntimeWarning, stacklevel=1)
     return "numpy"

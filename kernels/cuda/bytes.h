@@ -9,10 +9,32 @@ namespace gpumesh {
 // `start` plus the sum of the products of the four pairs of bytes.
 template <unsigned start>
 GPUMESH_INLINE unsigned dot_bytes(unsigned a, unsigned b) {
-  unsigned sum;
+  unsigned sum = start;
+#if __CUDA_ARCH__ >= 610
   asm("dp4a.u32.u32 %0, %1, %2, %3;" : "=r"(sum) : "r"(a), "r"(b), "n"(start));
+#else  // a P100
+  for (int shift = 0; shift < 32; shift += 8) sum += (a >> shift & 255) * (b >> shift & 255);
+#endif
   return sum;
 }
+
+// The same, where the bytes of `b` are signed.
+GPUMESH_INLINE int dot_signed_bytes(unsigned a, unsigned b, int sum) {
+#if __CUDA_ARCH__ >= 610
+  asm("dp4a.u32.s32 %0, %1, %2, %0;" : "+r"(sum) : "r"(a), "r"(b));
+#else
+  for (int shift = 0; shift < 32; shift += 8) sum += int(a >> shift & 255) * (signed char)(b >> shift);
+#endif
+  return sum;
+}
+
+#if __CUDA_ARCH__ < 610
+// As CUDA's: `sum` plus the products of the halves of `a` with the two low, or high, bytes of `b`.
+GPUMESH_INLINE unsigned __dp2a_lo(unsigned a, unsigned b, unsigned sum) {
+  return sum + (a & 65535) * (b & 255) + (a >> 16) * (b >> 8 & 255);
+}
+GPUMESH_INLINE unsigned __dp2a_hi(unsigned a, unsigned b, unsigned sum) { return __dp2a_lo(a, b >> 16, sum); }
+#endif
 
 // Byte i of the result is the one that hexadecimal digit i of `choice` names: 0 to 3 of `a`, 4 to 7 of `b`.
 template <unsigned choice>

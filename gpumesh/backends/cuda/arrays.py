@@ -1,55 +1,84 @@
-"""Other libraries' device arrays as CuPy arrays, and host arrays as device arrays. Nothing here waits."""
+"""Making, copying and moving CuPy arrays, on the current device and stream. Only `download` waits."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+import math
 from typing import Any
 
 import cupy
 import numpy as np
 
+from gpumesh._base import dlpack
+from gpumesh.backends.cuda import streams
 from gpumesh.backends.jobs import Array, is_host
 
-
-class _ForeignStream:
-    """A stream's handle, in the protocol by which CUDA libraries exchange streams."""
-
-    def __init__(self, handle: int) -> None:
-        self._handle = handle
-
-    def __cuda_stream__(self) -> tuple[int, int]:
-        return 0, self._handle
+_OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 
 
-@contextmanager
-def working_on(given: Any) -> Iterator[None]:
-    """Make current the device of `given`, and for a tensor also torch's current stream on that device."""
-    device = int(given.__dlpack_device__()[1])
-    with cupy.cuda.Device(device), _stream_of(given, device):
-        yield
+def empty(shape: tuple[int, ...], dtype: Any) -> Array:
+    """A temporary array."""
+    return cupy.empty(shape, dtype)
 
 
-def _stream_of(given: Any, device: int) -> Any:
-    torch: Any = sys.modules.get("torch")
-    if not isinstance(given, getattr(torch, "Tensor", ())):
-        return nullcontext()
-    handle = torch.cuda.current_stream(device).cuda_stream
-    return cupy.cuda.Stream.from_external(_ForeignStream(handle)) if handle else cupy.cuda.Stream.null
-
-
-def borrow(given: Any) -> Array:
-    """A view of a DLPack array. Its owner is told the current stream, and makes it wait for the data."""
-    if isinstance(given, cupy.ndarray):
-        return given
-    with cupy.cuda.Device(int(given.__dlpack_device__()[1])):
-        return cupy.from_dlpack(given)
+def pin(size: int) -> Any:
+    """Page-locked host memory."""
+    try:
+        return cupy.cuda.alloc_pinned_memory(size)
+    except cupy.cuda.runtime.CUDARuntimeError as error:
+        if error.status != _OUT_OF_MEMORY:
+            raise
+        raise MemoryError(f"cannot pin {size / 2**20:,.1f} MiB of host memory: use backend='cpu'") from error
 
 
 def upload(array: Array) -> Array:
-    """A C-contiguous array on the current device, by way of pinned memory if it was on the host."""
-    return cupy.asarray(np.ascontiguousarray(array)) if is_host(array) else cupy.ascontiguousarray(array)
+    """A C-contiguous array on the current device.
+
+    A host array is first copied to pinned memory, even if it is pinned itself, as its owner may change it
+    as soon as this returns.
+    """
+    if not is_host(array):
+        return array if array.flags.c_contiguous else copy(array)
+    streams.refuse_capture("uploads an array, such as a list's table, a map for each image or a fill")
+    streams.release_finished()
+    result = cupy.empty(array.shape, array.dtype.newbyteorder("="))
+    if array.size:
+        pinned, stream = pin(array.nbytes), cupy.cuda.get_current_stream()
+        np.ndarray(array.shape, result.dtype, pinned)[...] = array
+        result.data.copy_from_host_async(pinned.ptr, array.nbytes, stream)
+        streams.hold(pinned, stream)
+    return result
 
 
 def upload_structs(rows: Any, dtype: np.dtype) -> Array:
     """An array of structs, as bytes on the current device."""
     return upload(np.asarray(rows, dtype).reshape(-1).view(np.uint8))
+
+
+def download(array: Array) -> Array:
+    with array.device:
+        streams.refuse_capture("reads a device array on the host")
+        return _movable(array if is_aligned(array) else copy(array)).get().view(array.dtype)
+
+
+def is_aligned(array: Array) -> bool:
+    """Whether every sample lies where a kernel may load it. One misaligned load ends a card's context."""
+    return not math.gcd(array.data.ptr, *array.strides) % array.itemsize
+
+
+def copy(array: Array) -> Array:
+    """A C-contiguous and aligned copy."""
+    with array.device:
+        result = cupy.empty(array.shape, array.dtype)
+        assign(result, array)
+    return result
+
+
+def assign(target: Array, values: Array) -> None:
+    """`target[...] = values`, for device arrays of one dtype, aligned or not."""
+    if is_aligned(target) and is_aligned(values):
+        _movable(target)[...] = _movable(values)
+    else:
+        target[..., None].view(np.uint8)[...] = values[..., None].view(np.uint8)
+
+
+def _movable(array: Array) -> Array:
+    """CuPy's own kernels take bfloat16 only beside a recent NumPy, and need a CUDA header for it."""
+    return array.view(np.uint16) if dlpack.is_bfloat16(array.dtype) else array

@@ -12,18 +12,19 @@ from itertools import cycle
 import cupy
 import numpy as np
 
-from gpumesh.backends.cuda.arrays import upload
+from gpumesh.backends.cuda.arrays import pin, upload
+from gpumesh.backends.cuda.streams import refuse_capture
 from gpumesh.backends.jobs import Array, Field, Job, Work
 
 # Sources and targets together: enough to hide the cost of a launch, and little enough to overlap early.
 CHUNK_BYTES = 32 << 20
 _STREAMS = 3
 _ALIGNMENT = 256
-_OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 
 
 def run_on_device(jobs: Sequence[Job], work: Work) -> None:
     """Do `work` on device copies of host jobs, and return when their targets are filled."""
+    refuse_capture("takes host arrays")
     waiting, budget = deque(jobs), CHUNK_BYTES
     pipeline = _Pipeline(work)
     try:
@@ -84,14 +85,7 @@ class _Parcel:
             self._offsets.append(self._size)
             self._size += array.nbytes + -array.nbytes % _ALIGNMENT
         self._device = cupy.cuda.alloc(self._size)
-        try:
-            self._pinned = cupy.cuda.alloc_pinned_memory(self._size)
-        except cupy.cuda.runtime.CUDARuntimeError as error:
-            if error.status != _OUT_OF_MEMORY:
-                raise
-            raise MemoryError(
-                f"cannot pin {self._size / 2**20:,.1f} MiB of host memory: use backend='cpu'"
-            ) from error
+        self._pinned = pin(self._size)
 
     def on_device(self) -> list[Array]:
         return [

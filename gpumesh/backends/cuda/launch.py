@@ -166,7 +166,8 @@ def _convert(parameter: Any, argument: Any) -> Any:
     if isinstance(parameter, np.dtype):
         if not parameter.isalignedstruct:
             raise TypeError("its dtype lacks align=True, so it is not laid out as in C")
-        return np.array(describe(argument) if parameter is IMAGES else argument, parameter)[()]
+        # An array of one, because CuPy 14.0 has room for only 64 bytes of a scalar.
+        return np.array(describe(argument) if parameter is IMAGES else argument, parameter)
     if issubclass(parameter, np.integer):
         return parameter(operator.index(argument))  # refuses a float, and an integer out of range
     return parameter(argument)

@@ -5,11 +5,11 @@ Subdivision and gradients run on the host: their sums have a fixed order, and a 
 
 from collections.abc import Sequence
 
-import cupy
 import numpy as np
 
-from gpumesh.backends.cpu.surface import gradients, subdivide
+from gpumesh.backends import cpu
 from gpumesh.backends.cuda import host
+from gpumesh.backends.cuda.arrays import empty
 from gpumesh.backends.cuda.convert import convert
 from gpumesh.backends.cuda.diagonals import diagonals
 from gpumesh.backends.cuda.mesh_draw import draw
@@ -18,7 +18,12 @@ from gpumesh.backends.cuda.resize import resize
 from gpumesh.backends.cuda.shrink import shrink
 from gpumesh.backends.cuda.vote import unpack
 from gpumesh.backends.cuda.warp import warp
-from gpumesh.backends.jobs import Array, Field, Job, Work, is_host
+from gpumesh.backends.jobs import Field, Job, Sampler, Work, is_host
+
+if cpu.unavailable_reason():
+    from gpumesh.backends.numpy.surface import gradients, subdivide
+else:
+    from gpumesh.backends.cpu.surface import gradients, subdivide
 
 __all__ = [
     "convert",
@@ -32,6 +37,7 @@ __all__ = [
     "run",
     "shrink",
     "subdivide",
+    "takes",
     "unpack",
     "warp",
 ]
@@ -50,5 +56,6 @@ def run(jobs: Sequence[Job], work: Work) -> None:
     work(jobs)
 
 
-def empty(shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    return cupy.empty(shape, dtype)
+def takes(dtype: np.dtype, sampler: Sampler, stage: str) -> bool:
+    """Whether the stage needs no float32 copies of this dtype."""
+    return dtype.char in "BHf"

@@ -1,6 +1,5 @@
 """Work on device arrays stays on the caller's device and stream, and never makes the host wait."""
 
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
@@ -87,27 +86,6 @@ def test_dlpack_orders_the_producer_the_kernel_and_the_consumer(simulator):
     upload, kernel, download = trace.operations
     assert [upload.stream, kernel.stream, download.stream] == [theirs.ptr, ours.ptr, theirs.ptr]
     assert upload.precedes(kernel) and kernel.precedes(download)
-
-
-@pytest.mark.parametrize("is_default", [False, True])
-def test_a_tensor_is_worked_on_in_torchs_current_stream(is_default, simulator, monkeypatch):
-    """torch's own CUDA build cannot run on the simulator, so this stands in for what is asked of it."""
-
-    class Tensor(Foreign):
-        is_cuda, requires_grad, dtype, device = True, False, "uint8", SimpleNamespace(type="cuda")
-        detach = resolve_conj = resolve_neg = lambda self: self
-
-    stream = cupy.cuda.Stream.null if is_default else cupy.cuda.Stream(non_blocking=True)
-    with stream:
-        tensor = Tensor(cupy.asarray(IMAGES), stream)
-    cuda = SimpleNamespace(current_stream=lambda device: SimpleNamespace(cuda_stream=stream.ptr))
-    torch = SimpleNamespace(Tensor=Tensor, bfloat16="bfloat16", cuda=cuda, from_dlpack=tensor.from_dlpack)
-    monkeypatch.setitem(sys.modules, "torch", torch)
-    with cupy.cuda.Stream(non_blocking=True) as cupys, simulator.record() as trace:
-        result = gm.resize(tensor, scale=2, layout="NHWC")
-        assert cupy.cuda.get_current_stream() == cupys
-    assert ([launch.stream for launch in trace.launches], trace.syncs) == ([stream.ptr], [])
-    assert_same_bytes(result.array.get(stream=stream), CALLS["enlarge"](IMAGES))
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,7 @@ import pytest
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
-from gpumesh.backends.cuda import host
-from gpumesh.backends.cuda import resize as fused
+from gpumesh.backends.cuda import host, stages
 
 BATCH = noise((14, 16, 24, 3))
 IMAGE_BYTES = 5 * BATCH[0].nbytes  # with its result at ×2
@@ -80,14 +79,14 @@ def test_so_is_a_lack_of_pinned_memory(monkeypatch):
 
 
 def test_an_interruption_leaves_no_copy_in_flight(simulator, pairs, monkeypatch):
-    resize, calls = fused.resize, iter(range(2))
+    resize, calls = stages.resize, iter(range(2))
 
     def interrupted(jobs, sampler):
         if next(calls, None) is None:
             raise KeyboardInterrupt
         resize(jobs, sampler)
 
-    monkeypatch.setattr(fused, "resize", interrupted)
+    monkeypatch.setattr(stages, "resize", interrupted)
     with simulator.record() as trace:
         with pytest.raises(KeyboardInterrupt):
             gm.resize(BATCH, scale=2, backend="cuda")

@@ -1,0 +1,33 @@
+"""The stretches of memory that NumPy and CuPy arrays lie in."""
+
+from bisect import bisect_left
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+Span = tuple[int, int]  # the first address, and the one after the last
+
+
+def span(array: Any) -> Span:
+    start = stop = array.ctypes.data if isinstance(array, np.ndarray) else array.data.ptr
+    if array.flags.c_contiguous or not array.size:
+        return start, start + array.nbytes
+    for length, stride in zip(array.shape, array.strides, strict=True):
+        if stride < 0:
+            start += stride * (length - 1)
+        else:
+            stop += stride * (length - 1)
+    return start, stop + array.itemsize
+
+
+class Spans:
+    """Many spans, to test another against in logarithmic time."""
+
+    def __init__(self, spans: Iterable[Span]) -> None:
+        starts, stops = zip((-1, -1), *sorted(spans), strict=True)
+        self._starts, self._furthest = starts, list(accumulate(stops, max))
+
+    def meet(self, start: int, stop: int) -> bool:
+        return bool(start < stop and self._furthest[bisect_left(self._starts, stop) - 1] > start)
