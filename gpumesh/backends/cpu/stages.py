@@ -4,6 +4,7 @@ from gpumesh.backends.cpu.pixels import diagonals, resize, shrink, takes, warp
 from gpumesh.backends.cpu.raster import draw
 from gpumesh.backends.cpu.refine import refine
 from gpumesh.backends.cpu.surface import gradients, subdivide
+from gpumesh.backends.numpy.filter import filter
 from gpumesh.backends.numpy.pixels import convert, empty, run, unpack
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "diagonals",
     "draw",
     "empty",
+    "filter",
     "gradients",
     "name",
     "refine",

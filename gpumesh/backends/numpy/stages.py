@@ -1,5 +1,6 @@
 """The numpy backend, as a `Backend`."""
 
+from gpumesh.backends.numpy.filter import filter
 from gpumesh.backends.numpy.pixels import convert, diagonals, empty, resize, run, shrink, unpack, warp
 from gpumesh.backends.numpy.raster import draw
 from gpumesh.backends.numpy.refine import refine
@@ -11,6 +12,7 @@ __all__ = [
     "diagonals",
     "draw",
     "empty",
+    "filter",
     "gradients",
     "name",
     "refine",
