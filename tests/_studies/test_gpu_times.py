@@ -60,3 +60,10 @@ def test_times_are_medians_in_seconds_and_skip_runs_that_the_host_held_up(monkey
         assert timing.kernel_seconds(lambda: None, repeats=3) == 0.2
     monkeypatch.setattr(cupy.cuda, "get_elapsed_time", lambda start, stop: 250.0)
     assert timing.kernel_seconds(lambda: None, 1) == 0.25
+
+
+def test_a_stream_is_kept_busy_while_the_host_goes_on():
+    with cupy.cuda.Stream() as stream:
+        timing.keep_busy(0.5)
+        assert not stream.done
+    stream.synchronize()

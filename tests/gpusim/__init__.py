@@ -7,20 +7,31 @@
         ...
     trace.launches, trace.copies, trace.syncs, trace.hazards, trace.counts
 
-It proves results and counts work, and says nothing about time. docs/cuda.md describes it.
+It proves results and counts work, and says nothing about time. docs/simulator.md describes it.
 """
 
 import contextlib
 import ctypes
+import functools
 import os
 import sys
 
-from . import arguments, native
+from . import arguments, hardware, native
 from .api import Api
 from .hooks import Hooks
-from .records import Counts, Trace
+from .records import OUT_OF_MEMORY, Counts, Trace
 
-__all__ = ["Counts", "Trace", "has_real_gpu", "install", "installed", "limit_memory", "record"]
+__all__ = [
+    "Counts",
+    "Trace",
+    "hardware",
+    "has_real_gpu",
+    "install",
+    "installed",
+    "limit_memory",
+    "no_context",
+    "record",
+]
 
 _hooks = None
 
@@ -55,7 +66,14 @@ def install():
 
     arguments.watch_raw_kernels(cupy)
     _watch_pool(cupy, _hooks)
+    _ask_compilers_version_once(cupy.cuda.compiler)
     cupy.random.default_rng = cupy.random.Generator = _refuse_generator
+
+
+def _ask_compilers_version_once(compiler):
+    """CuPy compiles an empty file for it under each set of macros, which takes longer than most launches."""
+    preprocess = functools.cache(compiler._preprocess)
+    compiler._preprocess = lambda source, options, *rest: preprocess(source, options if source else (), *rest)
 
 
 def _refuse_generator(*arguments, **options):
@@ -109,3 +127,14 @@ def limit_memory(spare_bytes):
         yield
     finally:
         memory.capacity = capacity
+
+
+@contextlib.contextmanager
+def no_context(code=OUT_OF_MEMORY):
+    """Inside the block, calls that need a context fail, as on a card that is full, or with 46, is taken."""
+    _api()
+    _hooks.context_error = code
+    try:
+        yield
+    finally:
+        _hooks.context_error = None

@@ -8,11 +8,23 @@ import itertools
 import threading
 import zlib
 from ctypes import c_float, c_int, c_size_t, c_void_p
+from functools import partial
 
 from . import hardware
 from .allocations import HOST, Allocation, Memory
+from .capture import CAPTURED_EVENT, ISOLATION, UNSUPPORTED, CapturedEvent, Captures
 from .modules import Module
-from .records import INVALID_DEVICE, INVALID_HANDLE, INVALID_VALUE, NOT_FOUND, Copy, CudaError, Fill
+from .records import (
+    INVALID_DEVICE,
+    INVALID_HANDLE,
+    INVALID_VALUE,
+    NOT_FOUND,
+    NOT_READY,
+    Callback,
+    Copy,
+    CudaError,
+    Fill,
+)
 from .streams import Delivery, Stream, Timeline, merge
 
 _NON_BLOCKING = 1
@@ -31,7 +43,8 @@ class Api:
     def __init__(self):
         self.memory = Memory(hardware.MEMORY_BYTES)
         self.timeline = Timeline()
-        self._objects = {}  # events, modules and kernels, by handle
+        self.captures = Captures()
+        self._objects = {}  # events, graphs, modules and kernels, by handle
         self._handles = itertools.count(0x1000, 0x10)
         self._thread = threading.local()
 
@@ -47,6 +60,39 @@ class Api:
     def _stream(self, handle):
         return self.timeline.stream(handle, self._device)
 
+    def _submit(self, handle, work):
+        """Calls `work` with the stream, or keeps it for the graph that the stream is capturing."""
+        stream = self._stream(handle)
+        if capture := self.captures.of(stream):
+            capture.add(stream, work)
+        else:
+            work(stream)
+
+    def _end_of_stream(self, handle):
+        """The clock of a stream that the host asks about."""
+        stream = self._stream(handle)
+        if capture := self.captures.of(stream):
+            capture.refuse(UNSUPPORTED, "the host cannot wait for it")
+        return self.timeline.position(stream)
+
+    def _time_of_event(self, handle, call):
+        """The clock of an event that the host asks about."""
+        event = self._objects[handle]
+        if isinstance(event, CapturedEvent):
+            event.capture.refuse(CAPTURED_EVENT, "the host cannot wait for an event that was recorded")
+        self.captures.check_unsafe(call)
+        return event
+
+    def _poll(self, clock, call):
+        if not self.timeline.poll(clock, call):
+            raise CudaError(NOT_READY, "the host has not waited for it")
+
+    @staticmethod
+    def _check_device(device):
+        if not 0 <= device < hardware.DEVICE_COUNT:
+            raise CudaError(INVALID_DEVICE, f"there is no device {device}")
+        return device
+
     # Devices
 
     def cudaGetDeviceCount(self, result):
@@ -58,9 +104,7 @@ class Api:
     cuCtxGetDevice = cudaGetDevice
 
     def cudaSetDevice(self, device: int):
-        if not 0 <= device < hardware.DEVICE_COUNT:
-            raise CudaError(INVALID_DEVICE, f"there is no device {device}")
-        self._thread.device = device
+        self._thread.device = self._check_device(device)
 
     def cuCtxGetCurrent(self, result):
         _put(result, 1 + self._device)
@@ -73,11 +117,11 @@ class Api:
 
     cudaRuntimeGetVersion = getLocalRuntimeVersion = cudaDriverGetVersion
 
-    def cudaDeviceGetAttribute(self, result, attribute: int):
-        _put(result, hardware.attribute(attribute), c_int)
+    def cudaDeviceGetAttribute(self, result, attribute: int, device: int):
+        _put(result, hardware.attribute(attribute, self._check_device(device)), c_int)
 
-    def cudaGetDeviceProperties(self, result):
-        hardware.describe(result)
+    def cudaGetDeviceProperties(self, result, device: int):
+        hardware.describe(result, self._check_device(device))
 
     def cudaDeviceGetPCIBusId(self, result, size: int, device: int):
         ctypes.memmove(result, b"0000:%02x:00.0\0" % (1 + device), min(size, 13))
@@ -86,6 +130,7 @@ class Api:
         _put(result, 0, c_int)
 
     def cudaDeviceSynchronize(self):
+        self.captures.check_device_wait(self._device)
         self.timeline.wait_for_device(self._device, "cudaDeviceSynchronize")
 
     def cudaGetLastError(self):
@@ -100,11 +145,13 @@ class Api:
         _put(total, self.memory.capacity)
 
     def cudaMalloc(self, result, size):
+        self.captures.check_unsafe("cudaMalloc")
         _put(result, self.memory.allocate(size, self._device))
 
     cudaMallocManaged = cudaMallocAsync = cudaMalloc
 
     def cudaHostAlloc(self, result, size):
+        self.captures.check_unsafe("cudaHostAlloc")
         _put(result, self.memory.allocate(size, HOST))
 
     def cudaHostRegister(self, address, size):
@@ -112,6 +159,7 @@ class Api:
 
     def cudaFree(self, address):
         if address:
+            self.captures.check_unsafe("cudaFree")
             self.timeline.wait_for_device(self._device, "cudaFree")
             self.memory.release(address)
 
@@ -156,20 +204,23 @@ class Api:
         return check
 
     def cudaMemcpyAsync(self, target, source, size, kind: int, stream):
-        stream = self._stream(stream)
-        if self._copy(target, source, size, stream):
-            self.timeline.wait(stream.clock, "cudaMemcpyAsync to pageable memory")
+        def copy(stream):
+            if self._copy(target, source, size, stream):
+                self.timeline.wait(stream.clock, "cudaMemcpyAsync to pageable memory")
+
+        self._submit(stream, copy)
 
     def cudaMemcpy(self, target, source, size):
-        stream = self._stream(0)
-        self._copy(target, source, size, stream)
-        self.timeline.wait(stream.clock, "cudaMemcpy")
+        self.captures.check_unsafe("cudaMemcpy")
+        self._submit(0, partial(self._copy, target, source, size))
+        if {self.memory.device_of(target), self.memory.device_of(source)} & {None, HOST}:
+            self.timeline.wait(self._stream(0).clock, "cudaMemcpy")
 
     def cudaMemcpyPeer(self, target, target_device: int, source, source_device: int, size):
         self.cudaMemcpy(target, source, size)
 
     def cudaMemcpyPeerAsync(self, target, target_device: int, source, source_device: int, size, stream):
-        self._copy(target, source, size, self._stream(stream))
+        self._submit(stream, partial(self._copy, target, source, size))
 
     def cudaMemcpy2DAsync(self, target, target_pitch, source, source_pitch, width, height, kind: int, stream):
         for row in range(height):
@@ -182,11 +233,14 @@ class Api:
             self.cudaMemcpy(target + row * target_pitch, source + row * source_pitch, width)
 
     def cudaMemsetAsync(self, target, value: int, size, stream):
+        self._submit(stream, partial(self._fill, target, value, size))
+
+    def _fill(self, target, value, size, stream):
         if size and self.memory.device_of(target) is None:
             raise CudaError(INVALID_VALUE, f"{target:#x} is not device memory")
         self.memory.check(target, size)
         ctypes.memset(target, value & 0xFF, size)
-        self.timeline.enqueue(self._stream(stream), Fill(size), [(target, target + size, True)])
+        self.timeline.enqueue(stream, Fill(size), [(target, target + size, True)])
 
     def cudaMemset(self, target, value: int, size):
         self.cudaMemsetAsync(target, value, size, 0)
@@ -214,25 +268,31 @@ class Api:
     def cudaStreamGetPriority(self, stream, result):
         _put(result, self._stream(stream).priority, c_int)
 
-    def cudaStreamIsCapturing(self, stream, result):
-        _put(result, 0, c_int)
-
     def cudaStreamSynchronize(self, stream):
-        self.timeline.wait(self.timeline.position(self._stream(stream)), "cudaStreamSynchronize")
+        self.timeline.wait(self._end_of_stream(stream), "cudaStreamSynchronize")
 
     def cudaStreamQuery(self, stream):
-        self.timeline.wait(self.timeline.position(self._stream(stream)))
+        self._poll(self._end_of_stream(stream), "cudaStreamQuery")
 
     def cudaStreamWaitEvent(self, stream, event):
-        merge(self._stream(stream).clock, self._objects[event])
+        stream, event = self._stream(stream), self._objects[event]
+        if isinstance(event, CapturedEvent):
+            self.captures.join(stream, event)
+        elif event and (capture := self.captures.of(stream)):
+            capture.refuse(ISOLATION, "it cannot wait for an event from outside the capture")
+        else:
+            merge(stream.clock, event)
+
+    def _call_back(self, stream, function):
+        """It runs as late as it could: when the host has waited for it."""
+        self._submit(stream, lambda stream: self.timeline.enqueue(stream, Callback(), [], function))
 
     def cudaLaunchHostFunc(self, stream, function, data):
-        self.cudaStreamQuery(stream)
-        ctypes.CFUNCTYPE(None, c_void_p)(function)(data)
+        self._call_back(stream, partial(ctypes.CFUNCTYPE(None, c_void_p)(function), data))
 
     def cudaStreamAddCallback(self, stream, function, data):
-        self.cudaStreamQuery(stream)
-        ctypes.CFUNCTYPE(None, c_void_p, c_int, c_void_p)(function)(stream, 0, data)
+        callback = ctypes.CFUNCTYPE(None, c_void_p, c_int, c_void_p)(function)
+        self._call_back(stream, partial(callback, stream, 0, data))
 
     def cudaEventCreate(self, result):
         self._create(result, {})
@@ -243,17 +303,43 @@ class Api:
         del self._objects[event]
 
     def cudaEventRecord(self, event, stream):
-        self._objects[event] = dict(self.timeline.position(self._stream(stream)))
+        stream = self._stream(stream)
+        if capture := self.captures.of(stream):
+            self._objects[event] = CapturedEvent(capture, capture.follows[stream])
+        else:
+            self._objects[event] = dict(self.timeline.position(stream))
 
     def cudaEventSynchronize(self, event):
-        self.timeline.wait(self._objects[event], "cudaEventSynchronize")
+        self.timeline.wait(self._time_of_event(event, "cudaEventSynchronize"), "cudaEventSynchronize")
 
     def cudaEventQuery(self, event):
-        self.timeline.wait(self._objects[event])
+        self._poll(self._time_of_event(event, "cudaEventQuery"), "cudaEventQuery")
 
     def cudaEventElapsedTime(self, result):
         """No time passes on the simulated GPU, so that none can be mistaken for a measurement."""
         _put(result, 0.0, c_float)
+
+    # Graphs. One is the list of the work that a stream captured.
+
+    def cudaStreamBeginCapture(self, stream, mode: int):
+        self.captures.begin(self._stream(stream), mode)
+
+    def cudaStreamIsCapturing(self, stream, result):
+        capture = self.captures.of(self._stream(stream), is_use=False)
+        _put(result, 0 if capture is None else 1 if capture.is_valid else 2, c_int)
+
+    def cudaStreamEndCapture(self, stream, result):
+        self._create(result, self.captures.end(self._stream(stream)))
+
+    def cudaGraphInstantiate(self, result, graph):
+        self._create(result, self._objects[graph])
+
+    def cudaGraphLaunch(self, graph, stream):
+        for work in self._objects[graph]:
+            self._submit(stream, work)
+
+    cudaGraphUpload = cudaGetLastError
+    cudaGraphDestroy = cudaGraphExecDestroy = cudaEventDestroy
 
     # Modules and kernels
 
@@ -275,7 +361,7 @@ class Api:
         module, name = self._objects[module], ctypes.string_at(name).decode()
         if name not in module.globals:
             raise CudaError(NOT_FOUND, f"the module has no variable {name}")
-        _put(result, module.addresses[name])
+        _put(result, module.address(name))
         if size:
             _put(size, module.globals[name].size)
 
@@ -291,14 +377,18 @@ class Api:
 
     def cuFuncSetAttribute(self, kernel, attribute: int, value: int):
         if attribute == _MAX_DYNAMIC_SHARED_ATTRIBUTE:
-            self._objects[kernel].max_dynamic_shared_bytes = value
+            self._objects[kernel].allow_dynamic_shared_bytes(value)
 
     def cuLaunchKernel(
         self, kernel, gx: int, gy: int, gz: int, bx: int, by: int, bz: int, shared: int, stream, arguments
     ):
-        kernel, stream = self._objects[kernel], self._stream(stream)
-        if not kernel.device == stream.device == self._device:
+        kernel = self._objects[kernel]
+        if not kernel.device == self._stream(stream).device == self._device:
             raise CudaError(INVALID_HANDLE, f"the kernel or its stream is not of device {self._device}")
-        regions, counting = self.memory.regions(self._device), bool(self.timeline.traces)
-        record, accesses = kernel.run((gx, gy, gz), (bx, by, bz), shared, arguments, regions, counting)
-        self.timeline.enqueue(stream, record, accesses)
+        call = kernel.checked_call((gx, gy, gz), (bx, by, bz), shared, arguments)
+
+        def launch(stream):
+            regions, counting = self.memory.regions(kernel.device), bool(self.timeline.traces)
+            self.timeline.enqueue(stream, *kernel.run(call, regions, counting))
+
+        self._submit(stream, launch)

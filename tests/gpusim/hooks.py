@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import inspect
 import os
+import re
 import threading
 import traceback
 from ctypes import c_char_p, c_int, c_size_t, c_void_p, py_object
@@ -11,6 +12,7 @@ from ctypes import c_char_p, c_int, c_size_t, c_void_p, py_object
 from .records import NOT_INITIALISED, NOT_SUPPORTED, CudaError
 
 _UNKNOWN = 999
+_NEEDS_NO_CONTEXT = re.compile(r"Version|GetDevice|DeviceGet|GetCurrent|GetLastError|Destroy|Unload|Free")
 _capsule_name = ctypes.PYFUNCTYPE(c_void_p, py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _new_capsule = ctypes.PYFUNCTYPE(py_object, c_void_p, c_void_p, c_void_p)(("PyCapsule_New", ctypes.pythonapi))
 _keep_for_ever = ctypes.PYFUNCTYPE(None, py_object)(("Py_IncRef", ctypes.pythonapi))
@@ -20,6 +22,7 @@ class Hooks:
     def __init__(self, api):
         self.api = api
         self.lock = threading.RLock()  # the garbage collector may free memory in the middle of a call
+        self.context_error = None  # the code with which calls fail that need a context
         self._failure = threading.local()
         self._started = self._forked = self._exiting = False
         atexit.register(setattr, self, "_exiting", True)
@@ -37,6 +40,8 @@ class Hooks:
                 raise CudaError(NOT_INITIALISED, "CUDA does not work in a child forked after its first use")
             if method is None:
                 raise CudaError(NOT_SUPPORTED, f"{name} is not simulated")
+            if self.context_error and not _NEEDS_NO_CONTEXT.search(name):
+                raise CudaError(self.context_error, f"{name} needs a context, and the device gives none")
             with self.lock:
                 self._started |= "Version" not in name
                 method(*arguments)

@@ -17,6 +17,8 @@ _HINT = re.compile(
     r"nc|ca|cg|cs|lu|cv|wb|wt|weak|relaxed|acquire|release|acq_rel|cta|gpu|sys|volatile|L[12]::\w+"
 )
 _LOWERINGS = {}
+# NVRTC passes inline PTX on unchecked. It is the assembler, on the user's card, that would refuse these.
+_FIRST_ARCHITECTURES = {"dp4a": 61, "dp2a": 61, "match": 70, "nanosleep": 70, "tanh": 75, "redux": 80}
 
 
 class UnknownInstruction(Exception):
@@ -65,6 +67,9 @@ def categories(statement):
 
 
 def lower(out, statement):
+    is_half_extreme = statement.opcode in ("min", "max") and "f16" in statement.modifiers
+    if out.architecture < (first := 80 if is_half_extreme else _FIRST_ARCHITECTURES.get(statement.opcode, 0)):
+        raise UnknownInstruction(f"it needs sm_{first}, and the target is sm_{out.architecture}")
     modifiers = Modifiers(statement.modifiers)
     _LOWERINGS.get(statement.opcode, _arithmetic)(out, statement.opcode, modifiers, *statement.operands)
     if modifiers.rest:
@@ -145,6 +150,10 @@ def _select(out, opcode, modifiers, *operands):
 
 @_lowers("mov")
 def _move(out, opcode, modifiers, result, source):
+    if source == "%globaltimer":  # a second passes between readings, so a kernel that idles is soon over
+        source = out.compute("add", out.temporary("timer"), out.temporary("timer"), 10**9)
+        out.compute("mov", result, source)
+        return
     results, sources = split_list(result), split_list(source)
     bits = 8 * type_bytes(modifiers.type) // max(len(results), len(sources))
     if len(results) > 1:

@@ -37,7 +37,7 @@ def _fields(kind, names):
 
 class Instruction(ctypes.Structure):
     _fields_ = (
-        ("operation", c_void_p),
+        ("operation", c_uint64),
         ("immediate", c_int64),
         ("operands", c_uint32 * 6),
         ("guard", c_int32),
@@ -49,6 +49,7 @@ class Instruction(ctypes.Structure):
 class Launch(ctypes.Structure):
     _fields_ = (
         *_fields(c_void_p, "code constants parameters regions"),
+        ("seed", c_uint64),
         *_fields(c_uint32, "constant_count register_count parameter_bytes region_count"),
         *_fields(c_uint32 * 3, "grid block"),
         *_fields(c_uint32, "shared_bytes dynamic_shared_bytes local_bytes"),
@@ -85,12 +86,10 @@ def _build():
 
 @functools.cache
 def library():
-    loaded = ctypes.CDLL(_build())
-    loaded.gpusim_operation.restype = c_void_p
-    return loaded
+    return ctypes.CDLL(_build())
 
 
 @functools.cache
 def operation(name):
-    """The address of an entry of interpreter/arithmetic.h, or None."""
+    """One more than the place of an entry in the table of interpreter/arithmetic.h, or 0."""
     return library().gpusim_operation(name.encode())

@@ -1,11 +1,17 @@
 """Assembles a PTX kernel, with the functions it calls inlined, into the interpreter's instructions."""
 
-import ctypes
+import functools
+import hashlib
+import os
+import pickle
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from . import layout, lowering, native, ptx
+import numpy as np
+
+from . import layout, lowering, native, ptx, registers
 from .layout import Block
 from .native import SPECIAL_REGISTERS, Kind
 from .records import INVALID_PTX, CudaError
@@ -13,6 +19,13 @@ from .records import INVALID_PTX, CudaError
 _TRAPS = ("__assertfail", "__assert_fail")
 _NAMED_CONSTANTS = {"WARP_SZ": 32, "%smid": 0}
 _DYNAMIC_SHARED = "start of dynamic shared memory"
+
+
+@dataclass(frozen=True)
+class AddressOf:
+    """A constant that is known only when the module is loaded."""
+
+    variable: str
 
 
 class Arena:
@@ -40,7 +53,7 @@ class Scope:
 @dataclass
 class Step:
     text: str
-    operands: list  # each the name of a special register, an int for a constant, or a (scope, name) pair
+    operands: list  # each the name of a special register, a constant, or a register as (scope, name)
     guard: tuple | None
     fields: dict
 
@@ -48,9 +61,10 @@ class Step:
 class Assembler:
     """Collects steps in basic blocks. lowering.py calls it for each statement."""
 
-    def __init__(self, functions, variables, addresses):
-        self.functions = functions
-        self.module_symbols = {name: ("global", address) for name, address in addresses.items()}
+    def __init__(self, module):
+        self.functions, variables = module.parsed
+        self.architecture = module.architecture
+        self.module_symbols = {name: ("global", AddressOf(name)) for name in module.globals}
         self.module_shared = {variable.name: variable for variable in variables if variable.space == "shared"}
         self.shared, self.local = Arena(), Arena()
         self.blocks = [Block()]
@@ -163,39 +177,63 @@ class Assembler:
 
 
 class Program:
-    def __init__(self, name, functions, variables, addresses):
-        function = functions[name]
+    """It holds no address, and so can be kept on disk."""
+
+    def __init__(self, module, name):
+        assembler = Assembler(module)
+        function = assembler.functions[name]
         self.name, self.parameters, self.max_threads = name, function.parameters, function.max_threads
         arena = Arena()
         self.parameter_offsets = [arena.place(entry.size, entry.alignment) for entry in self.parameters]
         self.parameter_bytes = arena.size
         places = zip(self.parameters, self.parameter_offsets, strict=True)
-        assembler = Assembler(functions, variables, addresses)
         assembler.add_function(function, Scope({entry.name: ("param", offset) for entry, offset in places}))
         assembler.blocks[-1].steps.append(Step("the end", [], None, {"kind": Kind.exit}))
         self.shared_bytes = assembler.shared.size
         self.dynamic_shared_start = assembler.shared.place(0, 16)
         self.local_bytes = assembler.local.place(0, 16)
-        self._encode(_link(layout.order(assembler.blocks[:1], set(assembler.blocks))))
+        self._encode(layout.order(assembler.blocks[:1], set(assembler.blocks)))
 
-    def _encode(self, steps):
-        constants = {operand: operand for step in steps for operand in step.operands if type(operand) is int}
-        constants[_DYNAMIC_SHARED] = self.dynamic_shared_start
-        registers = {name: index for index, name in enumerate([*SPECIAL_REGISTERS, *constants])}
-        self.code = (native.Instruction * len(steps))()
+    def _encode(self, blocks):
+        steps, slots = _link(blocks), registers.allocate(blocks, lambda operand: type(operand) is tuple)
+        operands = (operand for step in steps for operand in step.operands)
+        constants = dict.fromkeys(each for each in operands if type(each) in (int, AddressOf))
+        self._constants = [*constants, self.dynamic_shared_start]
+        places = {name: index for index, name in enumerate([*SPECIAL_REGISTERS, *constants, _DYNAMIC_SHARED])}
+        self.register_count = len(places) + 1 + max(slots.values(), default=0)
+        places |= {register: len(places) + slot for register, slot in slots.items()}
+        code = (native.Instruction * len(steps))()
         for index, step in enumerate(steps):
-            operands = tuple(registers.setdefault(operand, len(registers)) for operand in step.operands)
-            guard, negated = (
-                (registers.setdefault(step.guard[0], len(registers)), step.guard[1])
-                if step.guard
-                else (-1, 0)
+            guard, negated = (places[step.guard[0]], step.guard[1]) if step.guard else (-1, 0)
+            numbered = tuple([places[operand] for operand in step.operands])
+            code[index] = native.Instruction(
+                operands=numbered, guard=guard, guard_negated=negated, **step.fields
             )
-            self.code[index] = native.Instruction(
-                operands=operands, guard=guard, guard_negated=negated, **step.fields
-            )
-        self.constants = (ctypes.c_uint64 * len(constants))(*constants.values())
-        self.register_count = len(registers)
+        self._code = bytes(code)
         self.texts = [step.text for step in steps]
+
+    def linked(self, address_of):
+        """The instructions and the constants, as arrays."""
+        constants = [each if type(each) is int else address_of(each.variable) for each in self._constants]
+        return np.frombuffer(self._code, np.uint64), np.array([each % 2**64 for each in constants], np.uint64)
+
+
+@functools.cache
+def _simulators_digest():
+    sources = sorted([*Path(__file__).parent.glob("*.py"), *native.SOURCES.iterdir()])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def load_program(module, name):
+    """Assembling a kernel takes far longer than a test runs it for, so the result is kept."""
+    digest = hashlib.sha256(f"{_simulators_digest()} {name} {module.text}".encode()).hexdigest()
+    path = native.cache_directory() / f"program-{digest[:32]}.pickle"
+    if path.exists():
+        return pickle.loads(path.read_bytes())
+    program, partial = Program(module, name), path.with_suffix(f".{os.getpid()}")
+    partial.write_bytes(pickle.dumps(program))
+    partial.replace(path)
+    return program
 
 
 def _link(blocks):

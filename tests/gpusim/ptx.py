@@ -108,6 +108,10 @@ def _variables(text, separator):
     return [variable for part in (text or "").split(separator) if (variable := parse_variable(part))]
 
 
+def architecture(text):
+    return int(re.search(r"^\.target sm_(\d+)", text, re.M)[1])
+
+
 def parse_module(text):
     """The functions that a module defines, by name, and its variables."""
     text = _COMMENT.sub("", text)

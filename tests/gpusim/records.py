@@ -14,7 +14,7 @@ class CudaError(Exception):
 
 
 INVALID_VALUE, OUT_OF_MEMORY, NOT_INITIALISED, INVALID_DEVICE = 1, 2, 3, 101
-INVALID_PTX, INVALID_HANDLE, NOT_FOUND, ILLEGAL_ADDRESS, NOT_SUPPORTED = 218, 400, 500, 700, 801
+INVALID_PTX, INVALID_HANDLE, NOT_FOUND, NOT_READY, NOT_SUPPORTED = 218, 400, 500, 600, 801
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,9 @@ class Launch(Operation):
     block: tuple
     shared_bytes: int
     counts: Counts = field(repr=False)
+    # From the first to the last byte that it read of each array, and likewise wrote: what must cross the bus
+    # to the GPU's memory, if no cache outlives a launch.
+    spanned_bytes: int = field(repr=False)
 
 
 @dataclass(eq=False)
@@ -88,6 +91,11 @@ class Copy(Operation):
 @dataclass(eq=False)
 class Fill(Operation):
     size: int
+
+
+@dataclass(eq=False)
+class Callback(Operation):
+    pass
 
 
 @dataclass

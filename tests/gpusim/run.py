@@ -1,15 +1,20 @@
 """Runs a script, or a module, on the simulated GPU.
 
-usage: python tests/gpusim/run.py SCRIPT [ARGS]
-       python tests/gpusim/run.py -m MODULE [ARGS]
+usage: python tests/gpusim/run.py [--arch 86] SCRIPT [ARGS]
+       python tests/gpusim/run.py [--arch 86] -m MODULE [ARGS]
+
+--arch is the compute capability, for which the kernels are then compiled.
 """
 
+import os
 import runpy
 import sys
 from pathlib import Path
 
 
 def main(arguments):
+    if arguments[:1] == ["--arch"] and arguments[1:]:
+        os.environ["GPUSIM_ARCH"], arguments = arguments[1], arguments[2:]
     is_module = arguments[:1] == ["-m"]
     arguments = arguments[is_module:]
     if not arguments or arguments[0] in ("-h", "--help"):

@@ -3,6 +3,7 @@
 Work runs at once, in the order of the calls. The clocks say what a GPU would have promised, and two accesses
 to the same memory that they leave unordered are a hazard. Page-locked memory behaves as on a GPU: a download
 arrives only when the host waits for it, and the source of an upload must stay unchanged until then.
+The GPU is as far behind as it may be: a query finds nothing done that the host has not waited for.
 """
 
 import ctypes
@@ -13,6 +14,7 @@ from dataclasses import dataclass, field
 from .records import INVALID_HANDLE, CudaError
 
 LEGACY, PER_THREAD = 1, 2  # CUDA's handles for the default streams; 0 also means LEGACY
+_POLLS_OF_A_WAIT = 200  # a host that asks this often, and enqueues nothing meanwhile, is waiting in a loop
 
 
 @dataclass(eq=False)
@@ -51,6 +53,7 @@ class Timeline:
         self.streams = {}
         self.host_clock = {}
         self.traces = []
+        self._polls = 0
 
     def stream(self, handle, device):
         if handle > PER_THREAD:
@@ -70,6 +73,7 @@ class Timeline:
         return stream.clock
 
     def enqueue(self, stream, operation, accesses, completion=None):
+        self._polls = 0
         clock = self.position(stream)
         clock[stream] = clock.get(stream, 0) + 1
         operation.stream, operation.device = stream.handle, stream.device
@@ -88,8 +92,19 @@ class Timeline:
         for trace in self.traces:
             trace.hazards.append(hazard)
 
-    def wait(self, clock, call=None):
-        """The host learns that everything up to `clock` is over: by blocking in `call`, or by polling."""
+    def poll(self, clock, call):
+        """Whether everything up to `clock` is over."""
+        if all(time <= self.host_clock.get(stream, 0) for stream, time in clock.items()):
+            return True
+        self._polls += 1
+        if self._polls < _POLLS_OF_A_WAIT:
+            return False
+        self.wait(clock, f"{call} in a loop")
+        return True
+
+    def wait(self, clock, call):
+        """The host blocks in `call` until everything up to `clock` is over."""
+        self._polls = 0
         merge(self.host_clock, clock)
         for stream in list(self.streams.values()):
             while stream.pending and stream.pending[0].operation.clock[stream] <= self.host_clock.get(
@@ -97,7 +112,7 @@ class Timeline:
             ):
                 if completion := stream.pending.popleft().completion:
                     completion()
-        for trace in self.traces if call else ():
+        for trace in self.traces:
             trace.syncs.append(call)
 
     def wait_for_device(self, device, call):

@@ -7,6 +7,18 @@ from statistics import median
 import cupy
 
 _MOST_FLUSHES = 256
+_IDLE = cupy.RawKernel(
+    """
+    __device__ long long now() {
+      long long nanoseconds;
+      asm volatile("mov.u64 %0, %%globaltimer;" : "=l"(nanoseconds));
+      return nanoseconds;
+    }
+    extern "C" __global__ void idle(long long nanoseconds) {
+      for (const long long start = now(); now() - start < nanoseconds;) {}
+    }""",
+    "idle",
+)
 
 
 def device_name() -> str:
@@ -34,6 +46,11 @@ def kernel_seconds(call: Callable[[], object], repeats: int = 20) -> float | Non
         else:
             flushes *= 2
     return median(times)
+
+
+def keep_busy(seconds: float = 0.05) -> None:
+    """Hold up the current stream, and not the host, so that work which fails to wait for it overtakes it."""
+    _IDLE((1,), (1,), (int(seconds * 1e9),))
 
 
 def is_real() -> bool:

@@ -140,11 +140,10 @@ inline T float_min(T a, T b) {
   return a != a || b < a || (a == b && std::signbit(b)) ? b : a;
 }
 
-[[gnu::noinline]] inline f64 from_half(u16 bits) {
-  const int exponent = bits >> 10 & 31, fraction = bits & 1023;
-  const f64 magnitude = exponent == 31  ? (fraction ? NAN : INFINITY)
-                        : exponent == 0 ? std::ldexp(fraction, -24)
-                                        : std::ldexp(1024 + fraction, exponent - 25);
+inline f64 from_half(u16 bits) {
+  // As a double with the same exponent field it is too small by the difference of the two biases.
+  const f64 scaled = bits_as<f64>(u64(bits & 0x7FFF) << 42) * 0x1p1008;
+  const f64 magnitude = (bits & 0x7FFF) < 0x7C00 ? scaled : bits & 1023 ? NAN : INFINITY;
   return bits >> 15 ? -magnitude : magnitude;
 }
 
@@ -302,3 +301,7 @@ const NamedOperation operations[] = {
     OPERATION("cvt.f16.f64", f64, u16, to_half(a))
 };
 // clang-format on
+
+inline Operation operation_of(const Instruction& instruction) {
+  return operations[instruction.operation - 1].operation;
+}

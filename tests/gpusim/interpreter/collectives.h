@@ -2,6 +2,7 @@
 // Their operands are: the result, a second result, a, b, c, and the mask of the lanes that take part.
 #pragma once
 
+#include "arithmetic.h"
 #include "machine.h"
 
 constexpr int members_operand = 5;
@@ -43,7 +44,7 @@ inline void exchange(const Warp& warp, const Instruction& instruction, Mask pres
       case Collective::all: result = (ayes & members) == members; break;
       case Collective::any: result = (ayes & members) != 0; break;
       case Collective::uni: result = (ayes & members) == members || !(ayes & members); break;
-      case Collective::redux: result = reduce(instruction.operation, a, members); break;
+      case Collective::redux: result = reduce(operation_of(instruction), a, members); break;
       case Collective::match:
         FOR_LANES_IN (members, other)
           result |= Lane((a[other] ^ a[lane]) << (64 - 8 * instruction.element_bytes) == 0) << other;

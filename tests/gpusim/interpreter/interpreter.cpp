@@ -1,8 +1,11 @@
 // Runs decoded PTX a warp at a time. Blocks run in turn, and each warp runs until it reaches a barrier.
+// A GPU promises no order among either, so both are shuffled.
 //
 // Lanes that branch apart keep their own program counters, and those furthest behind run first. The decoder
 // lays code out so that this brings them together again where a GPU would.
 #include <cfenv>
+#include <numeric>
+#include <utility>
 #include <vector>
 
 #include "arithmetic.h"
@@ -16,6 +19,7 @@ class Interpreter {
  public:
   explicit Interpreter(Launch& launch)
       : launch_(launch),
+        random_{launch.seed},
         memory_(launch),
         threads_(launch.block[0] * launch.block[1] * launch.block[2]),
         warps_((threads_ + warp_size - 1) / warp_size),
@@ -26,9 +30,14 @@ class Interpreter {
 
   int run() {
     try {
-      for (block_[2] = 0; block_[2] < launch_.grid[2]; ++block_[2])
-        for (block_[1] = 0; block_[1] < launch_.grid[1]; ++block_[1])
-          for (block_[0] = 0; block_[0] < launch_.grid[0]; ++block_[0]) run_block();
+      // Steps of a size that shares no factor with the number of blocks reach each of them once.
+      const uint64_t row = launch_.grid[0], layer = row * launch_.grid[1], blocks = layer * launch_.grid[2];
+      uint64_t index = random_() % blocks, step = random_() % blocks;
+      while (std::gcd(step, blocks) != 1) ++step;
+      for (uint64_t done = 0; done < blocks; ++done, index = (index + step) % blocks) {
+        block_[0] = index % row, block_[1] = index % layer / row, block_[2] = index / layer;
+        run_block();
+      }
       return 0;
     } catch (const Fault& fault) {
       snprintf(launch_.failure, sizeof launch_.failure, "%s, in thread %d of block (%u, %u, %u)",
@@ -62,7 +71,7 @@ class Interpreter {
   }
 
   void run_block() {
-    memory_.start_block();
+    memory_.start_block(random_());
     for (Warp& warp : warps_) {
       for (int axis = 0; axis < 3; ++axis) fill(warp.registers[ctaid + axis], block_[axis]);
       memset(warp.pc, 0, sizeof warp.pc);
@@ -72,6 +81,8 @@ class Interpreter {
     launch_.counts.warps += warps_.size();
     for (bool unfinished = true; unfinished;) {
       unfinished = false;
+      for (size_t left = warps_.size(); left > 1; --left)
+        std::swap(warps_[left - 1], warps_[random_() % left]);
       for (Warp& warp : warps_) {
         run_to_barrier(warp);
         unfinished |= warp.alive != 0;
@@ -162,9 +173,9 @@ class Interpreter {
     Lane* target = warp.operand(instruction, 0);
     const bool keep_others = mask != warp.alive;
     if (instruction.rounding) fesetround(modes[instruction.rounding]);
-    instruction.operation({keep_others ? scratch.lanes : target, warp.operand(instruction, 1),
-                           warp.operand(instruction, 2), warp.operand(instruction, 3),
-                           warp.operand(instruction, 4), instruction.flush_subnormals ? 1u << 31 : ~0u});
+    operation_of(instruction)({keep_others ? scratch.lanes : target, warp.operand(instruction, 1),
+                               warp.operand(instruction, 2), warp.operand(instruction, 3),
+                               warp.operand(instruction, 4), instruction.flush_subnormals ? 1u << 31 : ~0u});
     if (instruction.rounding) fesetround(FE_TONEAREST);
     if (keep_others) write_lanes(target, scratch.lanes, mask);
   }
@@ -205,6 +216,7 @@ class Interpreter {
   };
 
   Launch& launch_;
+  Random random_;
   Memory memory_;
   const int threads_;
   std::vector<Warp> warps_;
@@ -217,10 +229,10 @@ class Interpreter {
 
 }  // namespace
 
-extern "C" Operation gpusim_operation(const char* name) {
+extern "C" int gpusim_operation(const char* name) {
   for (const NamedOperation& entry : operations)
-    if (!strcmp(entry.name, name)) return entry.operation;
-  return nullptr;
+    if (!strcmp(entry.name, name)) return 1 + (&entry - operations);
+  return 0;
 }
 
 // Returns 0 or a CUDA error code, with the details in launch->failure.

@@ -36,9 +36,9 @@ enum Special { tid = 0, ntid = 3, ctaid = 6, nctaid = 9, laneid = 12, warpid, dy
 // A generic address carries its space in the top byte, which no global address uses.
 constexpr int space_shift = 56;
 
-struct Instruction {  // shared with Python
-  Operation operation;
-  int64_t immediate;  // an offset from an address, or the target of a branch
+struct Instruction {   // shared with Python
+  uint64_t operation;  // one more than its place in the table of arithmetic.h
+  int64_t immediate;   // an offset from an address, or the target of a branch
   uint32_t operands[6];
   int32_t guard;  // a predicate register, or -1
   uint8_t guard_negated;
@@ -72,6 +72,7 @@ struct Launch {  // shared with Python
   const Lane* constants;
   char* parameters;
   Region* regions;  // sorted by address
+  uint64_t seed;    // of the order of blocks and warps, and of what new shared memory holds
   uint32_t constant_count, register_count, parameter_bytes, region_count;
   uint32_t grid[3], block[3];
   uint32_t shared_bytes, dynamic_shared_bytes, local_bytes;
@@ -98,6 +99,18 @@ struct Fault {
   va_end(arguments);
   throw fault;
 }
+
+// SplitMix64, from Steele, Lea and Flood, "Fast splittable pseudorandom number generators".
+struct Random {
+  uint64_t state;
+
+  uint64_t operator()() {
+    uint64_t bits = state += 0x9E3779B97F4A7C15;
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9;
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB;
+    return bits ^ bits >> 31;
+  }
+};
 
 struct Warp {
   Register* registers;

@@ -4,20 +4,23 @@
 #include <cinttypes>
 #include <vector>
 
+#include "arithmetic.h"
 #include "machine.h"
 #include "races.h"
 
-constexpr char poison = char(0xCD);  // what memory holds until it is written
+constexpr char poison = char(0xCD);  // what local memory holds until it is written
 
 class Memory {
  public:
   explicit Memory(Launch& launch)
-      : races(launch.shared_bytes), launch_(launch), shared_(launch.shared_bytes + 1) {}
+      : races(launch.shared_bytes), launch_(launch), shared_(launch.shared_bytes + 8) {}
 
   RaceDetector races;
 
-  void start_block() {
-    memset(shared_.data(), poison, shared_.size());
+  // A constant could pass for a value that the kernel wrote, as zeros often do on a GPU.
+  void start_block(uint64_t seed) {
+    Random noise{seed};
+    for (size_t at = 0; at < launch_.shared_bytes; at += 8) deposit(&shared_[at], 8, noise());
     races.synchronise_block();
   }
 
@@ -67,7 +70,7 @@ class Memory {
       if (request.shared >> lane & 1)
         races.update_atomically(request.offset[lane], request.bytes, warp.index * warp_size + lane);
       before.lanes[lane] = fetch(request.pointer[lane], request.bytes);
-      instruction.operation({after.lanes, before.lanes, b, c, c, ~0u});
+      operation_of(instruction)({after.lanes, before.lanes, b, c, c, ~0u});
       deposit(request.pointer[lane], request.bytes, after.lanes[lane]);
     }
     write_lanes(warp.operand(instruction, 1), before.lanes, mask);

@@ -49,6 +49,13 @@ KERNEL(waits_for_absent_lanes) {
   if (threadIdx.x % 32 >= bug) __syncwarp();
   __syncthreads();
 }
+KERNEL(shows_new_shared) {
+  __shared__ volatile int tile[32];
+  data[32 * blockIdx.x + threadIdx.x] = tile[threadIdx.x];
+}
+KERNEL(shows_order) {
+  if (threadIdx.x % 32 == 0) data[1 + atomicAdd(data, 1)] = 4 * blockIdx.x + threadIdx.x / 32;
+}
 KERNEL(traps) { if (bug) __trap(); }
 KERNEL(unknown_instruction) { asm volatile("pmevent 1;"); }
 KERNEL(unknown_modifier) { asm volatile("add.sat.s32 %0, %1, 1;" : "=r"(data[0]) : "r"(bug)); }
@@ -75,10 +82,16 @@ def run(simulator):
         ("misaligned", "misaligned access: 8 bytes"),
         ("overruns_shared", "out-of-bounds .* 256 bytes of shared memory, in thread 63"),
         ("overruns_local", "out-of-bounds .* local memory"),
-        ("reads_too_early", "race: reads byte 0, which thread 0 wrote .* in thread 32"),
-        ("overwrites_too_early", "race: writes byte 128, which other threads read"),
-        ("trusts_lockstep", "race: reads byte 4, which thread 1 wrote"),
-        ("writes_together", "race: writes byte 0, which thread 0 wrote"),
+        (
+            "reads_too_early",
+            "race: (reads|writes) byte 0, which thread (0 wrote|32 read) .* in thread (32|0)",
+        ),
+        (
+            "overwrites_too_early",
+            "race: (writes byte 128, which other threads read|reads byte 128, which thread 32 wrote)",
+        ),
+        ("trusts_lockstep", "race: reads byte (4, which thread 1|132, which thread 33) wrote"),
+        ("writes_together", "race: writes byte 0, which thread (0|32) wrote"),
         ("reads_a_count_too_early", "race: reads byte 0, which other threads wrote"),
         ("waits_for_absent_lanes", "deadlock"),
         ("traps", "trapped"),
@@ -154,7 +167,45 @@ def test_reused_memory_does_not_keep_an_old_result(simulator):
 
 
 def test_a_call_that_is_not_simulated_is_refused(simulator):
-    with pytest.raises(cupy.cuda.runtime.CUDARuntimeError, match="cudaStreamBeginCapture is not simulated"):
-        cupy.cuda.Stream().begin_capture()
+    with pytest.raises(cupy.cuda.runtime.CUDARuntimeError, match="cudaDeviceGetLimit is not simulated"):
+        cupy.cuda.runtime.deviceGetLimit(0)
     with pytest.raises(NotImplementedError, match="random generators"):
         cupy.random.default_rng(0)
+
+
+def test_new_shared_memory_holds_other_noise_in_each_block_and_launch(simulator):
+    seen = cupy.zeros((2, 64), np.int32)
+    for row in seen:
+        cupy.RawKernel(SOURCE, "shows_new_shared")((2,), (32,), (row, np.int32(0)))
+    assert len(np.unique(seen.get())) > 120
+
+
+def test_blocks_and_warps_run_once_each_in_no_fixed_order(simulator):
+    seen = cupy.zeros((12, 25), np.int32)
+    for row in seen:
+        cupy.RawKernel(SOURCE, "shows_order")((6,), (128,), (row, np.int32(0)))
+    orders = seen.get()[:, 1:]
+    assert (np.sort(orders) == np.arange(24)).all()
+    assert len(np.unique(orders // 4, axis=0)) > 2 and len(np.unique(orders % 4, axis=0)) > 2
+
+
+def test_a_card_without_a_context_only_describes_itself(simulator):
+    with simulator.no_context():
+        assert cupy.cuda.runtime.getDeviceProperties(0)["warpSize"] == 32
+        with pytest.raises(cupy.cuda.runtime.CUDARuntimeError) as failure:
+            cupy.cuda.runtime.streamCreate()
+    assert failure.value.status == 2 and cupy.cuda.Stream().done
+
+
+@pytest.mark.parametrize(
+    ("target", "device", "message"),
+    [(60, 60, "needs sm_61, and the target is sm_60"), (75, 70, "too old for PTX for sm_75")],
+)
+def test_an_old_card_refuses_what_it_lacks(target, device, message, simulator, monkeypatch):
+    monkeypatch.setitem(simulator.hardware.ARCHITECTURES, 0, device)
+    text = f""".target sm_{target}
+    .visible .entry dot() {{ .reg .b32 %r<2>; dp4a.u32.u32 %r1, 1, 2, 3; ret; }}"""
+    module = cupy.cuda.function.Module()
+    with pytest.raises(cupy.cuda.driver.CUDADriverError, match=message):
+        module.load(text.encode())
+        module.get_function("dot")
