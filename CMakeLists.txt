@@ -1,5 +1,33 @@
 cmake_minimum_required(VERSION 3.18)
-project(gpumesh LANGUAGES CXX)
+project(gpumesh LANGUAGES NONE)
+
+install(DIRECTORY kernels DESTINATION gpumesh PATTERN cpu EXCLUDE)
+
+# The cuda and numpy backends need nothing built, so a lack of tools only leaves the module out.
+# An error in compiling it always fails the build.
+option(GPUMESH_REQUIRE_NATIVE "Fail where the tools to build the compiled module are missing" OFF)
+macro(finish_without_module lack)
+  if(GPUMESH_REQUIRE_NATIVE OR NOT SKBUILD)
+    message(FATAL_ERROR "gpumesh's compiled module needs ${lack}")
+  endif()
+  message(WARNING "Installing gpumesh without its cpu backend, which needs ${lack}")
+  return()
+endmacro()
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+  unset(CMAKE_CXX_COMPILER CACHE)  # look again next time
+  finish_without_module("a C++ compiler")
+endif()
+enable_language(CXX)
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  finish_without_module("the vector extensions of GCC or Clang")
+endif()
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+if(NOT Python_FOUND)
+  finish_without_module("Python's headers")
+endif()
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -7,11 +35,6 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 option(GPUMESH_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
-if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  message(FATAL_ERROR "gpumesh uses vector extensions: build it with GCC or Clang")
-endif()
-
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(Threads REQUIRED)
 execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
                 OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
@@ -60,10 +83,9 @@ endfunction()
 add_instruction_set(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   target_compile_definitions(settings INTERFACE GPUMESH_X86)
-  add_instruction_set(avx2 -mavx2 -mtune=skylake)
+  add_instruction_set(avx2 -mavx2 -mf16c -mtune=skylake)
   add_instruction_set(avx512 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mtune=skylake-avx512
                       -mprefer-vector-width=512 ${whole_moves})
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION gpumesh)
-install(DIRECTORY kernels DESTINATION gpumesh PATTERN cpu EXCLUDE)

@@ -8,9 +8,11 @@ import click
 import gpumesh
 from gpumesh import backends
 from gpumesh._base.extras import install_command
+from gpumesh.backends import cuda
 
 _EXTRAS = {
-    "formats": (("imagecodecs", "tifffile"), "TIFF with deep colour or many channels; AVIF over 8 bits"),
+    "formats": (("imagecodecs",), "more TIFF compressions; AVIF over 8 bits"),
+    "heic": (("pi-heif",), "reading HEIC"),
     "video": (("av",), "gpumesh video"),
     "ray": (("ray",), "gpumesh resize --ray"),
     "view": (("moderngl", "glfw"), "gpumesh view"),
@@ -33,14 +35,21 @@ def _describe(backend: str) -> str:
         sets = f"instruction set {native.instruction_set()} (of {', '.join(native.instruction_sets())})"
         return f"available: {sets}, threads {gpumesh.get_num_threads()}"
     if backend == "cuda":
-        import cupy
-
-        runtime = cupy.cuda.runtime
-        names = [
-            runtime.getDeviceProperties(index)["name"].decode() for index in range(runtime.getDeviceCount())
-        ]
-        return f"available: {', '.join(names)}; CuPy {cupy.__version__}"
+        return f"available: {_describe_cuda()}"
     return "available: the reference"
+
+
+def _describe_cuda() -> str:
+    import cupy
+
+    runtime, cards = cupy.cuda.runtime, []
+    for index in range(runtime.getDeviceCount()):
+        card = runtime.getDeviceProperties(index)
+        fitness = ", too old" if cuda.unfit_device(index) else ""
+        cards.append(f"{card['name'].decode()} (compute capability {card['major']}.{card['minor']}{fitness})")
+    compiler, driver = cupy.cuda.nvrtc.getVersion(), runtime.driverGetVersion()
+    versions = f"NVRTC {compiler[0]}.{compiler[1]}, a driver for CUDA {driver // 1000}.{driver % 1000 // 10}"
+    return f"{', '.join(cards)}; CuPy {cupy.__version__}, {versions}"
 
 
 @click.command("info")

@@ -10,13 +10,33 @@ _MOST_THREADS = 4096
 
 
 class _Missing:
-    """Stands in for an extension module that did not load."""
+    """Stands in for an extension module that was not built, or did not load.
+
+    It keeps the count of threads, which workers and codecs go by as well.
+    """
 
     def __init__(self, error: ImportError) -> None:
-        self.reason = (
-            f"the compiled module did not load ({error}). If this is gpumesh's source folder, leave it or "
-            "install it with `pip install -e .`; if not, reinstall gpumesh"
-        )
+        self._threads = 0
+        if not isinstance(error, ModuleNotFoundError):
+            self.reason = f"gpumesh's compiled module did not load ({error}); reinstall gpumesh"
+        elif os.path.exists(os.path.join(__path__[0], "../../../CMakeLists.txt")):  # noqa: PTH110, PTH118
+            self.reason = (
+                "gpumesh was imported from its source folder, which has no compiled module; leave the "
+                "folder, or run `pip install -e .` in it with a C++ compiler on the path"
+            )
+        else:
+            self.reason = (
+                "gpumesh was installed without its compiled module, for lack of a C++ compiler or of "
+                "Python's headers; install GCC or Clang and the headers (apt install g++ python3-dev), "
+                "then run `pip install .` again in gpumesh's source folder"
+            )
+
+    def set_num_threads(self, count: int) -> None:
+        self._threads = count
+
+    def num_threads(self) -> int:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self._threads or usable or 1
 
     def __getattr__(self, name: str) -> Any:
         raise (AttributeError if name.startswith("__") else RuntimeError)(self.reason)

@@ -2,6 +2,7 @@
 
 import hashlib
 import operator
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +18,7 @@ _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel has the kernels inside the package, and a checkout beside it.
 KERNELS = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
 MAX_GRID = (2**31 - 1, 65535, 65535)
+_INCLUDE = re.compile(r'^#\s*include "(.+)"', re.MULTILINE)
 
 Defines: TypeAlias = Mapping[str, int | str]
 
@@ -127,19 +129,27 @@ def options(defines: Defines) -> tuple[str, ...]:
         f"-D{name}={value if isinstance(value, str) else int(value)}" for name, value in defines.items()
     )
     # A fused multiply-add rounds once where the other backends round twice.
-    return ("--std=c++17", "--fmad=false", f"-I{KERNELS}", f"-DGPUMESH_HEADERS={_headers_digest()}", *macros)
+    return ("--std=c++17", "--fmad=false", f"-I{KERNELS}", *macros)
 
 
-@cache
-def _headers_digest() -> str:
+def _headers_digest(text: str) -> str:
     """CuPy's disk cache does not look inside included files, but it does look at the options."""
-    headers = sorted(path for path in KERNELS.rglob("*.*h") if "cpu" not in path.relative_to(KERNELS).parts)
-    return hashlib.sha256(b"".join(path.read_bytes() for path in headers)).hexdigest()[:16]
+    headers: dict[Path, str] = {}
+    waiting = [(KERNELS, text)]
+    while waiting:
+        folder, text = waiting.pop()
+        for name in _INCLUDE.findall(text):
+            path = folder / name if (folder / name).exists() else KERNELS / name
+            if path not in headers and path.exists():
+                headers[path] = path.read_text(encoding="utf-8")
+                waiting.append((path.parent, headers[path]))
+    return hashlib.sha256("".join(headers.values()).encode()).hexdigest()[:16]
 
 
 @cache
 def _compiled(file: str, name: str, defines: tuple[tuple[str, int | str], ...]) -> Any:
-    return cupy.RawKernel(source(file), name, options(dict(defines)))
+    text = source(file)
+    return cupy.RawKernel(text, name, options({**dict(defines), "GPUMESH_HEADERS": _headers_digest(text)}))
 
 
 def _check_array(array: Array) -> None:

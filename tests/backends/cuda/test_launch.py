@@ -6,7 +6,7 @@ from gpumesh.backends.cuda import launch
 from gpumesh.backends.cuda.launch import IMAGES, Kernel, Pointer
 
 SOURCE = """
-#include "factor.h"
+#include "cuda/outer.h"
 extern "C" __global__ void scale(float* values, int count, float by) {
   if (threadIdx.x < count) values[threadIdx.x] *= by * factor;
 }"""
@@ -15,7 +15,6 @@ SCALE = Kernel("scale.cu", "scale", (Pointer(np.float32), np.int32, np.float32))
 
 def forget_builds():
     launch._compiled.cache_clear()
-    launch._headers_digest.cache_clear()
 
 
 @pytest.fixture
@@ -23,6 +22,7 @@ def kernels(tmp_path, monkeypatch):
     folder = tmp_path / "kernels of Zoë"
     (folder / "cuda").mkdir(parents=True)
     (folder / "cuda" / "scale.cu").write_text(SOURCE)
+    (folder / "cuda" / "outer.h").write_text('#include "factor.h"')
     (folder / "factor.h").write_text("constexpr float factor = 1;")
     monkeypatch.setattr(launch, "KERNELS", folder)
     forget_builds()
