@@ -12,6 +12,7 @@ from gpumesh.backends.cuda import host
 from gpumesh.backends.cuda.arrays import empty
 from gpumesh.backends.cuda.convert import convert
 from gpumesh.backends.cuda.diagonals import diagonals
+from gpumesh.backends.cuda.filter import filter
 from gpumesh.backends.cuda.mesh_draw import draw
 from gpumesh.backends.cuda.refine import refine
 from gpumesh.backends.cuda.resize import resize
@@ -30,6 +31,7 @@ __all__ = [
     "diagonals",
     "draw",
     "empty",
+    "filter",
     "gradients",
     "name",
     "refine",
