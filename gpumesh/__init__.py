@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from gpumesh._geometry.lens import Lens
+from gpumesh._geometry.rotation import rotation_map
 from gpumesh._resample.functions import resize, rotate, warp
 from gpumesh._resample.pixel_mesh import PixelMesh, diagonals
 from gpumesh.backends import available_backends
@@ -48,6 +49,7 @@ __all__ = [
     "resize_iter",
     "resize_video",
     "rotate",
+    "rotation_map",
     "set_num_threads",
     "warp",
 ]

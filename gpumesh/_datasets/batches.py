@@ -13,7 +13,9 @@ class ResizeBatch:
     """The callable for Ray Data's `map_batches`. It resizes one column of a batch and keeps the others.
 
     The result replaces `column`, or goes in `output_column`. The images may differ in size, and are not
-    written to. `options` are those of `resize`, with `layout` that of one image.
+    written to; `stack` then makes one array of their results.
+
+    `options` are those of `resize`, with `layout` that of one image.
     """
 
     __module__ = "gpumesh"  # what pickles name
@@ -43,6 +45,8 @@ class ResizeBatch:
         options = vars(self._settings)
         if isinstance(images, list) or images.dtype == object:
             results = resize(list(images), **options)
+            if self._settings.stack:
+                return results
             return np.fromiter(results, object, len(results))
         layout = self._settings.layout or ("HW" if images.ndim == 3 else "HWC")
         return resize(images, **{**options, "layout": "N" + layout.removeprefix("N")})

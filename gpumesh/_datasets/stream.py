@@ -9,10 +9,11 @@ import numpy as np
 
 from gpumesh._base import checks
 from gpumesh._base.prefetch import batched, map_ahead
-from gpumesh._images import kinds
+from gpumesh._images import kinds, samples
 from gpumesh._images.picture import Picture
 from gpumesh._resample.functions import resize
 from gpumesh._resample.transform import Resize, Scale, Shape
+from gpumesh.backends.methods import METHODS
 
 _BATCH_BYTES = 1 << 24
 
@@ -32,16 +33,20 @@ def resize_iter(
     Device arrays, and all images if `prefetch` is 0, are resized one by one when they are asked for.
     """
     settings = Resize(shape, scale=scale, **options)
+    if settings.stack:
+        raise ValueError("stack does not go with resize_iter, which gives its results one by one")
     return _resize_all(iter(images), settings, checks.integer("prefetch", prefetch, 0, 2**20))
 
 
 def _resize_all(images: Iterator[Any], settings: Resize, prefetch: int) -> Iterator[Any]:
+    blends = METHODS[settings.method].blends
+
     def resize_batch(batch: Any) -> Any:
         return resize(batch, **vars(settings))
 
     def snapshot(image: Any) -> Any:
         # Checked now, so that a wrong image does not take the sound ones of its batch with it.
-        settings.size_for(Picture(image, settings.layout, settings.alpha, settings.method != "nearest").size)
+        settings.size_for(Picture(image, settings.layout, settings.alpha, blends, honours_mask=True).size)
         return _copy(image)
 
     for on_device, run in itertools.groupby(images, kinds.is_on_device):
@@ -55,7 +60,7 @@ def _resize_all(images: Iterator[Any], settings: Resize, prefetch: int) -> Itera
 
 
 def _copy(image: Any) -> Any:
-    if kinds.is_pillow(image):
+    if kinds.is_pillow(image) or samples.is_masked(image):
         return image.copy()
     return kinds.restore(np.array(kinds.view(image)), image)
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpumesh._base import checks, memory
-from gpumesh._geometry import sizes
+from gpumesh._geometry import horizon, sizes, stretch
 from gpumesh._geometry.lens import Lens
-from gpumesh._images import kinds
+from gpumesh._images import kinds, samples
 from gpumesh.backends.jobs import (
     COEFFICIENT_BITS,
     MAX_SIDE,
@@ -23,6 +23,7 @@ from gpumesh.backends.jobs import (
 )
 
 MOST_SUPERSAMPLING = 16
+_NEGLIGIBLE_STRETCH = 0.01  # so that the rounding of a rotation or of a field asks for no more points
 _FORMS = "a 2×3 or 3×3 matrix, N of them, an (H, W, 2) field, a callable f(x, y) or a Lens"
 FIXED_POINT_REACH = 2.0 ** (63 - COEFFICIENT_BITS) - 2
 
@@ -36,21 +37,19 @@ class InverseMap:
         self._function: Callable[[Array, Array], Any] | None = None
         self._matrices: Array = None
         self._field: Array = None
+        self._results: dict[tuple[Size, int], Array] = {}
         self.count: int | None = None  # how many images it is for; None serves any number
         if callable(given):
             self._function = given
             return
         array = _real_array("inverse_map", given, _FORMS)
-        if array.ndim in (2, 3) and array.shape[-2:] in ((2, 3), (3, 3)):
-            self._matrices = _homogeneous(kinds.to_host(array))
-            self.count = len(array) if array.ndim == 3 and len(array) != 1 else None
-        elif (
-            array.ndim in (3, 4) and array.shape[-1] == 2 and all(0 < n <= MAX_SIDE for n in array.shape[-3:])
-        ):
-            self._field = array if array.ndim == 4 else array[None]
-            self.count = len(array) if array.ndim == 4 and len(array) != 1 else None
+        if array.shape[-2:] in ((2, 3), (3, 3)):
+            maps = self._matrices = _homogeneous(kinds.to_host(array))
+        elif array.ndim >= 3 and array.shape[-1] == 2 and all(0 < n <= MAX_SIDE for n in array.shape[-3:]):
+            maps = self._field = array.reshape(-1, *array.shape[-3:])
         else:
             raise ValueError(f"inverse_map must be {_FORMS}, got shape {array.shape}")
+        self.count = None if len(maps) == 1 else len(maps)
 
     def target_size(self, source: Size, shape: object) -> Size:
         """`shape`, or else the field's size, or else the source's."""
@@ -60,26 +59,55 @@ class InverseMap:
             raise ValueError(f"shape must be the field's own, {own}, got {size}")
         return size
 
-    def runs(self, size: Size, supersample: int = 1, images: slice = slice(None)) -> list[Run]:
+    def supersampling(self, source: Size, size: Size, border: str, images: slice) -> Array:
+        """The points along each axis of a pixel that the shrinking calls for, for each map of `images`."""
+        own = images if self.count is not None else slice(None)
+        if self._matrices is not None:
+            steps = stretch.of_matrices(
+                horizon.facing(self._matrices[own], source, size), source, size, border
+            )
+        elif type(self._function) is Lens:
+            steps = stretch.of_lens(self._function, size)
+        else:
+            fields = self._field[own] if self._function is None else self._evaluated(size, 1)
+            steps = np.array([stretch.of_field(field, source, border) for field in kinds.to_host(fields)])
+        return np.clip(np.ceil(steps - _NEGLIGIBLE_STRETCH), 1, MOST_SUPERSAMPLING).astype(int)
+
+    def runs(
+        self, source: Size, size: Size, supersample: int, border: str, images: slice = slice(None)
+    ) -> list[Run]:
         """The map on a grid `supersample` times as fine as the target's, for `images` of those it is for.
 
         There are several runs only where one batch mixes affine and perspective matrices.
         """
         own = images if self.count is not None else slice(None)
-        step, origin = 1 / supersample, 0.5 / supersample - 0.5
         if self._matrices is not None:
-            return _matrix_runs(self._matrices[own], size, supersample)
+            return _matrix_runs(self._matrices[own], source, size, supersample)
         if type(self._function) is Lens:
-            return [(slice(None), self._function._grid(origin, step))]
-        if self._function is None and supersample == 1:
-            field = self._field[own]
-            dtype = np.float32 if field.dtype == np.float32 else np.float64
-            return [(slice(None), Field(field.astype(dtype, order="C", copy=not _is_aligned(field))))]
-        memory.check_fits("inverse_map's field", 32 * size[0] * size[1] * supersample**2)
-        rows, columns = (np.arange(side * supersample) * step + origin for side in size)
-        if self._function is None:
-            return [(slice(None), Field(_enlarge(self._field[own], rows, columns)))]
-        return [(slice(None), Field(_evaluate(self._function, rows, columns)))]
+            return [(slice(None), self._function._grid(0.5 / supersample - 0.5, 1 / supersample))]
+        if self._function is not None:
+            return [(slice(None), Field(self._evaluated(size, supersample)))]
+        field = self._field[own]
+        if supersample > 1:
+            period = source[::-1] if border == "wrap" else None
+            return [(slice(None), Field(_enlarge(field, *_points(size, supersample), period)))]
+        dtype = np.float32 if field.dtype == np.float32 else np.float64
+        return [(slice(None), Field(field.astype(dtype, order="C", copy=not _is_aligned(field))))]
+
+    def _evaluated(self, size: Size, supersample: int) -> Array:
+        """Once for each grid: the function may be slow, or random."""
+        assert self._function is not None
+        if (size, supersample) not in self._results:
+            self._results[size, supersample] = _evaluate(self._function, *_points(size, supersample))
+        return self._results[size, supersample]
+
+
+def _points(size: Size, supersample: int) -> tuple[Array, Array]:
+    """The y of each row of points, and the x of each column."""
+    memory.check_fits("inverse_map's field", 32 * size[0] * size[1] * supersample**2)
+    step, origin = 1 / supersample, 0.5 / supersample - 0.5
+    rows, columns = (np.arange(side * supersample) * step + origin for side in size)
+    return rows, columns
 
 
 def _is_aligned(array: Array) -> bool:
@@ -87,29 +115,28 @@ def _is_aligned(array: Array) -> bool:
 
 
 def _real_array(name: str, given: Any, expected: str) -> Array:
-    try:
-        array = kinds.view(given) if hasattr(given, "__dlpack__") else np.asarray(given)
-    except ValueError:
-        raise ValueError(f"{name} must be {expected}, got {checks.describe(given)}") from None
+    array = samples.as_array(name, given, expected)
+    if array.dtype.char == samples.BFLOAT16:
+        array = array.astype(np.float32)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be {expected}, of real numbers, got {checks.describe(given)}")
-    return array
+    return np.where(given.mask, np.nan, array) if samples.is_masked(given) else array
 
 
 def _homogeneous(given: Array) -> Array:
     rows = given.shape[-2]
     matrices = np.zeros((given.size // (3 * rows), 3, 3))
     matrices[:, 2, 2] = 1
-    matrices[:, :rows] = given
+    matrices[:, :rows] = given.reshape(-1, rows, 3)
     if not np.isfinite(matrices).all():
         raise ValueError("inverse_map's matrix must be finite, got one that holds NaN or infinity")
     return matrices
 
 
 @np.errstate(all="ignore")
-def _matrix_runs(matrices: Array, size: Size, supersample: int) -> list[Run]:
+def _matrix_runs(matrices: Array, source: Size, size: Size, supersample: int) -> list[Run]:
     height, width = size[0] * supersample, size[1] * supersample
-    matrices = matrices.copy()
+    matrices = horizon.facing(matrices, source, size)
     if supersample > 1:
         matrices[:, :, 2] += (matrices[:, :, 0] + matrices[:, :, 1]) * (0.5 / supersample - 0.5)
         matrices[:, :, :2] /= supersample
@@ -120,7 +147,7 @@ def _matrix_runs(matrices: Array, size: Size, supersample: int) -> list[Run]:
     def mapping(images: slice) -> Mapping:
         if is_affine[images.start]:
             return Affine(np.ceil(linear[images] * 2.0**COEFFICIENT_BITS).astype(np.int64))
-        return Perspective(_facing(matrices[images], width, height))
+        return Perspective(matrices[images])
 
     if len(matrices) == 1:
         return [(slice(None), mapping(slice(0, 1)))]
@@ -131,13 +158,6 @@ def equal_runs(labels: Array) -> list[slice]:
     """The longest slices within which `labels` does not change."""
     edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
     return [slice(start, stop) for start, stop in pairwise(edges) if start < stop]
-
-
-def _facing(matrices: Array, width: int, height: int) -> Array:
-    """A homography has no sign of its own: turn round one that puts the whole target beyond the horizon."""
-    a, b, c = matrices[:, 2].T
-    nearest = np.maximum(a * (width - 1), 0) + np.maximum(b * (height - 1), 0) + c
-    return np.where((nearest < 0)[:, None, None], -matrices, matrices)
 
 
 def _evaluate(function: Callable[[Array, Array], Any], rows: Array, columns: Array) -> Array:
@@ -155,8 +175,11 @@ def _evaluate(function: Callable[[Array, Array], Any], rows: Array, columns: Arr
 
 
 @np.errstate(all="ignore")
-def _enlarge(field: Array, rows: Array, columns: Array) -> Array:
-    """Interpolate a field bilinearly, and extend it past its outer centres."""
+def _enlarge(field: Array, rows: Array, columns: Array, period: tuple[int, ...] | None) -> Array:
+    """Interpolate a field bilinearly, and extend it past its outer centres.
+
+    With a `period` (x, y), it goes the short way round between neighbours, as across a panorama's seam.
+    """
     field = field.astype(np.float64, copy=False)
     for axis, places in ((1, rows), (2, columns)):
         last = field.shape[axis] - 1
@@ -165,5 +188,5 @@ def _enlarge(field: Array, rows: Array, columns: Array) -> Array:
         start, end = (
             field.take(np.asarray(k, like=field), axis) for k in (before, np.minimum(before + 1, last))
         )
-        field = start + share * (end - start)
+        field = start + share * (end - start if period is None else stretch.short_way(end - start, period))
     return field.astype(np.float64, order="C", copy=False)

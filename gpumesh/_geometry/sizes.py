@@ -1,15 +1,22 @@
-"""Target sizes, sampling grids and rotation matrices."""
+"""Target sizes, and the steps and grids by which a resize reaches them."""
 
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpumesh._base import checks
-from gpumesh.backends.jobs import COEFFICIENT_BITS, MAX_SIDE, Array, Grid, Size, Windows
+from gpumesh.backends.jobs import COEFFICIENT_BITS, MAX_SIDE, Grid, Size, Windows
 
-IDENTITY = Grid(0, 1 << COEFFICIENT_BITS, 0, 1 << COEFFICIENT_BITS)
+Box = tuple[float, float, float, float]  # (left, top, right, bottom), counted from pixel corners
+
+REACH = 8  # pixels beyond which no method looks: two refinements, and the vote on their diagonals
+_PIXEL = 1 << COEFFICIENT_BITS
+_AS_IT_IS = (0, _PIXEL)
+IDENTITY = Grid(*_AS_IT_IS, *_AS_IT_IS)
+
+
+class ShorterSide(int):
+    """As a `shape`: the shorter side, with the other rounded down, as torchvision has it."""
 
 
 def check_shape(shape: object) -> tuple[int | None, int | None]:
@@ -30,24 +37,27 @@ def check_scale(scale: Any) -> tuple[float, float]:
     return checks.positive("scale", y), checks.positive("scale", x)
 
 
-def target_size(source: Size, shape: object, scale: object = None) -> Size:
+def target_size(source: tuple[float, float], shape: object, scale: object = None) -> Size:
     """The size that `shape` or `scale` asks for. Sides round half up, to at least 1."""
     if (shape is None) == (scale is None):
         raise ValueError(f"give either shape or scale, got {'neither' if shape is None else 'both'}")
     height, width = source
     if shape is None:
         y, x = check_scale(scale)
-        return _side("scale", height * y), _side("scale", width * x)
+        return rounded_side("scale", height * y), rounded_side("scale", width * x)
+    if type(shape) is ShorterSide:
+        longer = rounded_side("shape", int(shape * max(source) / min(source)))
+        return (longer, int(shape)) if width <= height else (int(shape), longer)
     rows, columns = check_shape(shape)
     if rows and columns:
         return rows, columns
     if rows:
-        return rows, _side("shape", width * rows / height)
+        return rows, rounded_side("shape", width * rows / height)
     assert columns
-    return _side("shape", height * columns / width), columns
+    return rounded_side("shape", height * columns / width), columns
 
 
-def _side(name: str, length: float) -> int:
+def rounded_side(name: str, length: float) -> int:
     # 25 × 2.3 is 57.49999999999999 in binary, yet the user wrote a half.
     rounded = length * (1 + 1e-15) + 0.5
     if rounded >= MAX_SIDE + 1:
@@ -59,74 +69,80 @@ class Framing(NamedTuple):
     """How a resize lays the target over the source."""
 
     align_corners: bool = False
-    antialias: bool = True
+    filter: str | None = "area"  # of FILTERS, along an axis that shrinks. None samples it like any other
     # (y, x): where a sample sits within its pixel, in quarters. Left-sited 4:2:0 chroma is (2, 1).
     siting: tuple[int, int] = (2, 2)
 
 
 class Steps(NamedTuple):
-    """A resize: shrink to `shrunk` unless `windows` is None, then sample unless `grid` is None."""
+    """A resize: crop, shrink to `shrunk` unless `shrinking` is None, then sample unless `grid` is None."""
 
-    windows: Windows | None
+    rows: slice
+    columns: slice
+    shrinking: Windows | Grid | None  # for the shrink stage, or for the filter stage
     shrunk: Size
     grid: Grid | None
 
 
+class _Axis(NamedTuple):
+    crop: slice
+    shrinking: tuple[int, int]  # origin and step, as is `sampling`
+    offset: int | None  # of Windows, if they can say the same
+    shrunk: int
+    sampling: tuple[int, int]
+
+
 @lru_cache(maxsize=1024)
-def resize_steps(source: Size, target: Size, framing: Framing) -> Steps:
-    shrunk = (min(source[0], target[0]), min(source[1], target[1])) if framing.antialias else source
-    axes = [1, 0]
-    offsets = [(2 - framing.siting[axis]) * (shrunk[axis] - source[axis]) // 4 for axis in axes]
-    x, y = (_axis(shrunk[axis], target[axis], framing.align_corners, framing.siting[axis]) for axis in axes)
-    return Steps(
-        None if shrunk == source else Windows(*offsets), shrunk, None if shrunk == target else Grid(*x, *y)
-    )
+def resize_steps(source: Size, target: Size, framing: Framing, box: Box | None = None) -> Steps:
+    left, top, right, bottom = box or (0, 0, source[1], source[0])
+    y = _axis(source[0], top, bottom, target[0], framing, framing.siting[0])
+    x = _axis(source[1], left, right, target[1], framing, framing.siting[1])
+    shrinking: Windows | Grid | None = None
+    if (x.shrinking, y.shrinking) != (_AS_IT_IS, _AS_IT_IS):
+        whole = x.offset is not None and y.offset is not None
+        shrinking = Windows(x.offset or 0, y.offset or 0) if whole else Grid(*x.shrinking, *y.shrinking)
+    grid, shrunk = Grid(*x.sampling, *y.sampling), (y.shrunk, x.shrunk)
+    return Steps(y.crop, x.crop, shrinking, shrunk, None if (grid, shrunk) == (IDENTITY, target) else grid)
+
+
+def _axis(size: int, low: float, high: float, target: int, framing: Framing, quarters: int) -> _Axis:
+    """`target` pixels over [low, high] of an axis of `size` pixels, counted from its outer edge."""
+    start, stop = _fixed(low), _fixed(high)
+    is_whole = start % _PIXEL == stop % _PIXEL == 0 and low >= 0 and high <= size
+    exact = slice(int(low), int(high))
+    if is_whole and stop - start == target * _PIXEL:
+        return _Axis(exact, _AS_IT_IS, 0, target, _AS_IT_IS)
+    shrinks = framing.filter is not None and stop - start > target * _PIXEL
+    # One pixel has no two corners to align: it stands for the whole axis.
+    aligned = framing.align_corners and not (shrinks and target == 1)
+    origin, step = _positions(start, stop - start, target, aligned, quarters)
+    if shrinks and is_whole and framing.filter == "area" and not aligned:
+        offset = (2 - quarters) * (target - (exact.stop - exact.start)) // 4
+        return _Axis(exact, (origin - start, step), offset, target, _AS_IT_IS)
+    if shrinks:
+        # The filter stage reads only its windows, and like Pillow orders its passes by the image's size.
+        return _Axis(slice(0, size), (origin, step), None, target, _AS_IT_IS)
+    crop = slice(max(math.floor(low) - REACH, 0), min(math.ceil(high) + REACH, size))
+    return _Axis(crop, _AS_IT_IS, 0, crop.stop - crop.start, (origin - crop.start * _PIXEL, step))
+
+
+def _fixed(place: Any) -> Any:
+    """A Fraction stays exact until `_positions` rounds."""
+    return round(place * _PIXEL) if isinstance(place, float) else place * _PIXEL
+
+
+def _positions(start: int, span: int, target: int, align_corners: bool, quarters: int) -> tuple[int, int]:
+    """Origin and step. Both round up, so that a position exactly between two pixels never falls short."""
+    if not align_corners:
+        return -((quarters * (target * _PIXEL - span) - 4 * target * start) // (4 * target)), -(
+            -span // target
+        )
+    if span < _PIXEL:  # no room for two centres
+        return start + (span - _PIXEL) // 2, 0
+    return start, -((_PIXEL - span) // (target - 1)) if target > 1 else 0
 
 
 def centred_grid(source: Size, target: Size) -> Grid:
     """The usual grid, on which the outer boundaries of the two images coincide."""
-    return Grid(*_axis(source[1], target[1], False, 2), *_axis(source[0], target[0], False, 2))
-
-
-def _axis(source: int, target: int, align_corners: bool, quarters: int) -> tuple[int, int]:
-    """Origin and step. Both round up, so that a position exactly between two pixels never falls short."""
-
-    def fixed(numerator: int, denominator: int) -> int:
-        return -((-numerator << COEFFICIENT_BITS) // denominator)
-
-    if align_corners:
-        return 0, fixed(source - 1, target - 1) if target > 1 else 0
-    return fixed(quarters * (source - target), 4 * target), fixed(source, target)
-
-
-def rotation(
-    source: Size, degrees: float, expand: bool, center: tuple[float, float] | None
-) -> tuple[Array, Size]:
-    """The inverse map of an anticlockwise turn, and the target's size."""
-    height, width = size = source
-    cos, sin = _cos_sin(degrees)
-    pivot = landing = ((width - 1) / 2, (height - 1) / 2)
-    if expand:
-        spans = (height * abs(cos) + width * abs(sin), width * abs(cos) + height * abs(sin))
-        rows, columns = (_side("expand", math.ceil(span - 1e-6)) for span in spans)
-        size, landing = (rows, columns), ((columns - 1) / 2, (rows - 1) / 2)
-    elif center is not None:
-        pivot = landing = center
-    x, y = landing
-    return np.array(
-        [[cos, -sin, pivot[0] - (cos * x - sin * y)], [sin, cos, pivot[1] - (sin * x + cos * y)]]
-    ), size
-
-
-def _cos_sin(degrees: float) -> tuple[float, float]:
-    """By series: exact at quarter turns, and unlike the C library's, the same on every machine."""
-    rest = math.remainder(degrees, 90)
-    angle = math.radians(rest)
-    cos = sin = 1.0
-    for n in range(20, 0, -2):
-        cos = 1 - cos * angle * angle / (n * (n - 1))
-        sin = 1 - sin * angle * angle / (n * (n + 1))
-    sin *= angle
-    for _ in range(round((math.fmod(degrees, 360) - rest) / 90) % 4):
-        cos, sin = -sin, cos
-    return cos, sin
+    x, y = (_positions(0, source[axis] * _PIXEL, target[axis], False, 2) for axis in (1, 0))
+    return Grid(*x, *y)

@@ -1,11 +1,11 @@
 """One input of any kind and layout, seen as the (N, H, W, C) batch that backends take."""
 
+from itertools import pairwise
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._base import checks, memory
 from gpumesh._images import kinds, samples
 from gpumesh.backends.jobs import MAX_SIDE, Array, Size, is_host
@@ -17,6 +17,13 @@ _MISSING_AXES = {name: tuple(slice(None) if axis in name else None for axis in "
 
 
 def as_batch(array: Array, layout: str) -> Array:
+    """A view, unless N stands for several axes and `has_one_stride` is false."""
+    if (extra := array.ndim - len(layout)) > 0:
+        shape = prod(array.shape[: extra + 1]), *array.shape[extra + 1 :]
+        if not has_one_stride(array, layout):
+            given, array = array, np.empty(array.shape, array.dtype, like=array)
+            kinds.assign(array, given)
+        array = array.reshape(shape)
     if layout == "CHW":
         array = array.transpose(1, 2, 0)
     elif layout == "NCHW":
@@ -24,14 +31,32 @@ def as_batch(array: Array, layout: str) -> Array:
     return array[_MISSING_AXES[layout]]
 
 
+def has_one_stride(array: Array, layout: str) -> bool:
+    """Whether the axes that N stands for can be viewed as one."""
+    leading = array.ndim - len(layout) + 1
+    axes = [axis for axis in zip(array.shape[:leading], array.strides, strict=False) if axis[0] > 1]
+    return all(outer == length * inner for (_, outer), (length, inner) in pairwise(axes))
+
+
 class Picture:
-    """`blended` says that samples will be mixed, not only copied. `layout` and `alpha` come checked."""
+    """`blended` says that samples will be mixed, not only copied. `layout` and `alpha` come checked.
 
-    __slots__ = ("batch", "given", "layout", "on_device", "opaque", "pillow", "shape", "size")
+    A masked array with anything masked is refused, unless the caller says that it `honours_mask`.
+    """
 
-    def __init__(self, given: Any, layout: str | None, alpha: bool | None, blended: bool = True) -> None:
+    __slots__ = ("batch", "given", "layout", "mask", "on_device", "opaque", "pillow", "shape", "size")
+
+    def __init__(
+        self,
+        given: Any,
+        layout: str | None,
+        alpha: bool | None,
+        blended: bool = True,
+        honours_mask: bool = False,
+    ) -> None:
         defaults = _CHANNELS_LAST
         self.pillow: Any = None
+        self.mask: Array = None
         if type(given) is np.ndarray:
             array = given
         elif kinds.is_pillow(given):
@@ -42,13 +67,17 @@ class Picture:
             alpha = pillow.has_alpha(given) if alpha is None else alpha
             if layout not in (None, defaults[array.ndim]):
                 raise ValueError(f"layout must be None for a Pillow image, got {layout!r}")
+        elif samples.is_masked(given):
+            array, self.mask = np.asarray(given), np.ma.getmaskarray(given)
+            if not honours_mask and self.mask.any():
+                raise TypeError("image must have no masked samples here: pass image.filled(value)")
         else:
             array = kinds.view(given)
             defaults = _CHANNELS_FIRST if kinds.is_torch(given) else defaults
         self.given, self.shape, self.on_device = given, array.shape, not is_host(array)
-        self.layout = layout or defaults.get(array.ndim, "")
-        if len(self.layout) != array.ndim or not array.ndim:
-            expected = f"{len(layout)} dimensions for layout {layout!r}" if layout else "2, 3 or 4 dimensions"
+        self.layout = layout or defaults.get(min(array.ndim, 4), "")
+        if not array.ndim or not (len(self.layout) == array.ndim or (array.ndim > 4 and "N" in self.layout)):
+            expected = f"{len(layout)} dimensions for layout {layout!r}" if layout else "2 dimensions or more"
             raise ValueError(f"image must have {expected}, got shape {array.shape}")
         self.batch = as_batch(array, self.layout)
         _, height, width, channels = self.batch.shape
@@ -62,19 +91,19 @@ class Picture:
         self.opaque = samples.opaque(array.dtype) if alpha and blended else 0.0
 
     def result_shape(self, size: Size) -> tuple[int, ...]:
-        rows = self.layout.index("H")
+        rows = len(self.shape) - len(self.layout) + self.layout.index("H")
         shape: tuple[int, ...] = self.shape[:rows] + size + self.shape[rows + 2 :]
         return shape
 
-    def allocate(self, size: Size) -> Array:
-        """A C-contiguous result in the caller's layout, on the caller's device."""
-        shape, dtype = self.result_shape(size), self.batch.dtype
+    def allocate(self, shape: tuple[int, ...]) -> Array:
+        """A C-contiguous result on the caller's device."""
+        dtype = self.batch.dtype
         if self.on_device:
-            return backends.named("cuda").empty(shape, dtype)
+            return kinds.empty(shape, dtype, like=self.given)
         memory.check_fits("the result", prod(shape) * dtype.itemsize)
         return np.empty(shape, dtype)
 
-    def check_out(self, out: Any, size: Size) -> Array:
+    def check_out(self, out: Any, shape: tuple[int, ...]) -> Array:
         """A view of `out`, which must be fit to hold the result."""
         if not hasattr(out, "__dlpack__"):
             raise TypeError(f"out must be an array, got {type(out).__name__} {checks.describe(out)}")
@@ -83,7 +112,7 @@ class Picture:
             raise ValueError(f"out must be on the image's device, {self.batch.device}, got {array.device}")
         if array.dtype != self.batch.dtype:
             raise TypeError(f"out must have the image's dtype, {self.batch.dtype}, got {array.dtype}")
-        if array.shape != (shape := self.result_shape(size)):
+        if array.shape != shape:
             raise ValueError(f"out must have shape {shape}, got {array.shape}")
         if is_host(array) and not array.flags.writeable:
             raise ValueError("out must be writable, got a read-only array")

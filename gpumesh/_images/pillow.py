@@ -28,14 +28,15 @@ def to_array(image: Image.Image, blended: bool) -> Array:
     if image.mode == "1":
         return np.asarray(image.convert("L"))
     array = np.asarray(image)
-    return array.astype(np.float32) if image.mode == "I" and blended else array
+    # Blends are worked in float32, but mere copies of float64 keep every bit.
+    return array.astype(np.float64) if image.mode == "I" and blended else array
 
 
 def from_array(array: Array, like: Image.Image) -> Image.Image:
     """An image with the mode, the palette and the metadata of `like`."""
     size = array.shape[1::-1]
     if like.mode == "I" and array.dtype.kind == "f":
-        array = np.clip(np.floor(array.astype(np.float64) + 0.5), -(2**31), 2**31 - 1).astype(np.int32)
+        array = np.clip(np.floor(array + 0.5), -(2**31), 2**31 - 1).astype(np.int32)
     image = Image.frombytes(like.mode, size, array, "raw", "1;8" if like.mode == "1" else like.mode)
     if like.mode in ("P", "PA") and like.palette is not None:
         image.putpalette(like.getpalette(like.palette.mode) or [], like.palette.mode)

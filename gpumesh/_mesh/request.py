@@ -81,7 +81,7 @@ def check_request(
         y, x = (_axis(mesh.shape[axis], size[axis], side, aligned, bits, margin) for axis in (0, 1))
         geometry = Axes(x, y)
     else:
-        [(_, geometry)] = mapping.runs(size, side)
+        [(_, geometry)] = mapping.runs(mesh.shape, size, side, border)
         if isinstance(geometry, Field) and chosen.name != "cuda":
             geometry = Field(kinds.to_host(geometry.positions))
     tile_bits = _tile_bits(surface, levels, mesh.shape, bits)

@@ -1,8 +1,7 @@
 """The way of every resize and warp: the caller's images → checked jobs → a backend → the caller's kind."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -10,82 +9,70 @@ from gpumesh import backends
 from gpumesh._base import checks
 from gpumesh._images import kinds
 from gpumesh._images.copies import Staging
-from gpumesh._images.picture import Picture, as_batch
+from gpumesh._images.picture import Picture
+from gpumesh._images.results import Results, naming_item
+from gpumesh._resample.groups import Group, GroupWithHoles
+from gpumesh._resample.operations import Operation
 from gpumesh._resample.options import Options
-from gpumesh.backends.jobs import Array, Job, Sampler, Size
+from gpumesh.backends.jobs import Array, Job
 from gpumesh.backends.methods import METHODS
-from gpumesh.backends.protocol import Backend
-
-
-class Operation(Protocol):
-    """What differs between resizing, warping and rotating."""
-
-    saving: int  # added to the method's
-
-    def size(self, picture: Picture) -> Size:
-        """The target's size."""
-
-    def jobs(self, job: Job, first: int, total: int) -> list[Job]:
-        """Give `job` its geometry. Its images count from `first` among the `total` of the call."""
-
-    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-        """Run jobs that share their dtype and channel count."""
 
 
 def resample(image: Any, operation: Operation, options: Options, out: Any = None, bits: Array = None) -> Any:
     """Apply `operation` to an image, a batch or a list of them. `bits` are a single input's diagonals."""
-    if type(image) is np.ndarray:
-        return _resample_all([image], operation, options, [out], bits)[0]
     if not isinstance(image, list | tuple):
         with kinds.working_on(image):
-            return _resample_all([image], operation, options, [out], bits)[0]
-    outs = [None] * len(image) if out is None else out
-    if not isinstance(outs, list | tuple) or len(outs) != len(image):
-        raise ValueError(
-            f"out must be a list of {len(image)} arrays, as image is, got {checks.describe(out)}"
-        )
+            return _resample_all([image], False, operation, options, out, bits)
+    if (
+        out is not None
+        and not options.stack
+        and (not isinstance(out, list | tuple) or len(out) != len(image))
+    ):
+        expected = f"a list of {len(image)} arrays, as image is"
+        raise ValueError(f"out must be {expected}, or one batch with stack=True, got {checks.describe(out)}")
     devices = {item.__dlpack_device__() if kinds.is_on_device(item) else None for item in image}
     if len(devices) > 1:
         raise ValueError("image must be a list of arrays on one device, got several devices")
     with kinds.working_on(image[0] if image else None):
-        return _resample_all(image, operation, options, outs, None)
+        return _resample_all(image, True, operation, options, out, None)
 
 
 def _resample_all(
-    images: Sequence[Any], operation: Operation, options: Options, outs: Sequence[Any], bits: Array
-) -> list[Any]:
-    sampler, alpha, layout, asked = options
-    method = METHODS[sampler.method]
-    pictures, results, total, samples = [], [], 0, 0
-    for image, out in zip(images, outs, strict=True):
-        picture = Picture(image, layout, alpha, method.blends)
-        size = operation.size(picture)
-        result = picture.allocate(size) if out is None else picture.check_out(out, size)
-        pictures.append(picture)
-        results.append(result)
-        total += len(picture.batch)
-        samples += result.size
-    on_device = bool(pictures) and pictures[0].on_device
-    saving = samples * (method.gpu_saving + operation.saving)
-    backend = backends.choose(asked, on_device=on_device, samples=saving)
-    may_leave_device = asked == "auto" and not on_device
+    images: Sequence[Any], is_list: bool, operation: Operation, options: Options, out: Any, bits: Array
+) -> Any:
+    method = METHODS[options.sampler.method]
+    pictures: list[Picture] = []
+    spans, sizes, total = [], [], 0
+    try:
+        for image in images:
+            pictures.append(Picture(image, options.layout, options.alpha, method.blends, honours_mask=True))
+            spans.append(slice(total, total := total + len(pictures[-1].batch)))
+    except (TypeError, ValueError) as error:
+        raise naming_item(error, len(pictures), is_list) from None
+    operation.check_count(total)
+    try:
+        for picture, span in zip(pictures, spans, strict=True):
+            sizes.append(operation.size(picture.size, span))
+    except ValueError as error:
+        raise naming_item(error, len(sizes), is_list) from None
+    results = Results(pictures, sizes, out, is_list, options.stack)
 
+    on_device = bool(pictures) and pictures[0].on_device
+    saving = results.samples * (method.gpu_saving + operation.saving)
+    backend = backends.choose(options.backend, on_device=on_device, samples=saving)
     staging = Staging(pictures, to_host=on_device and backend.name != "cuda")
     bits = None if bits is None else staging.source(bits)
-    groups: dict[tuple[np.dtype, int, float], list[Job]] = {}
-    first = 0
-    for picture, result, out in zip(pictures, results, outs, strict=True):
-        source = staging.source(picture.batch)
-        target = staging.target(as_batch(result, picture.layout), is_callers=out is not None)
-        jobs = operation.jobs(Job(source, target, None, bits), first, total)
-        first += len(source)
-        if result.size:
-            groups.setdefault((source.dtype, source.shape[3], picture.opaque), []).extend(jobs)
-    for (_, _, opaque), jobs in groups.items():
-        own = sampler._replace(opaque=opaque) if opaque else sampler
-        backends.attempt(partial(operation.run, jobs, own), backend, may_leave_device=may_leave_device)
+    groups: dict[tuple[np.dtype, int, float, bool], Group] = {}
+    for picture, span, batch, masks in zip(pictures, spans, results.batches, results.masks, strict=True):
+        if not batch.size:
+            continue
+        source, target = staging.source(picture.batch), staging.target(batch, is_callers=out is not None)
+        key = source.dtype, source.shape[3], picture.opaque, masks is not None
+        if key not in groups:
+            has_holes = masks is not None or options.nodata is not None
+            groups[key] = (GroupWithHoles if has_holes else Group)(operation, options, *key)
+        groups[key].add(Job(source, target, None, bits), span, masks)
+    for group in groups.values():
+        backends.attempt(group.run, backend, may_leave_device=options.backend == "auto" and not on_device)
     staging.finish()
-    return [
-        picture.restore(result) if out is None else out
-        for picture, result, out in zip(pictures, results, outs, strict=True)
-    ]
+    return results.finish()

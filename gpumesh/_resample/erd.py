@@ -118,7 +118,7 @@ def _draw(
     request = render.check_request(
         mesh, size, None, None, None, _SUPERSAMPLE, False, sampler.border, backend.name
     )
-    view = request.view
+    view = request.view._replace(padding=sampler.margin)
     if isinstance(geometry, Grid):
         x = _axis(geometry.x_origin, geometry.x_step, size[1], mesh.shape[1], view)
         y = _axis(geometry.y_origin, geometry.y_step, size[0], mesh.shape[0], view)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gpumesh._images import kinds
 from gpumesh._resample import plans
 from gpumesh._resample.dispatch import resample
 from gpumesh._resample.operations import Resize, Rotate, Warp
@@ -13,6 +14,7 @@ Scale = float | Sequence[float]
 Fill = complex | Sequence[complex]
 
 
+@kinds.not_compiled
 def resize(
     image: Any,
     shape: Shape | None = None,
@@ -21,11 +23,16 @@ def resize(
     method: str = "ddt",
     rule: str = "vote",
     align_corners: bool = False,
-    antialias: bool = True,
+    antialias: bool | str = True,
+    fit: str = "stretch",
+    box: Any = None,
+    fill: Fill = 0,
+    nodata: float | None = None,
     alpha: bool | None = None,
     layout: str | None = None,
     channel_order: str = "rgb",
     backend: str = "auto",
+    stack: bool = False,
     out: Any = None,
 ) -> Any:
     """Resize an image, a batch or a list of images.
@@ -34,26 +41,40 @@ def resize(
         image: A NumPy, CuPy, torch or other DLPack array, a Pillow image, or a list of them.
         shape: (height, width). None for one of them keeps the aspect ratio.
         scale: A factor, or (y, x), in place of `shape`. Sides round half up, to at least 1.
-        method: "ddt", "ddt-cubic", "refined", "erd", "nearest", "bilinear" or "bicubic".
+        method: "ddt" (data-dependent triangulation), "ddt-cubic", "refined", "erd" (explicit representation
+            of discontinuities), "nearest", "bilinear" or "bicubic".
         rule: How a cell's diagonal is chosen: "basic", "vote" or "overlap".
         align_corners: Match the outer pixels' centres instead of their outer edges.
-        antialias: Average areas along an axis that shrinks.
+        antialias: How an axis shrinks. True or "area" averages areas; "bilinear", "bicubic" and "lanczos"
+            are Pillow's filters; False samples by `method`.
+        fit: How the source's aspect meets `shape`. "stretch" ignores it. "inside" and "outside" keep it, and
+            give the largest result within `shape` or the smallest that holds it. "cover" crops about the
+            middle, and "contain" pads.
+        box: The (left, top, right, bottom) of the source to resize, counted from pixel corners, fractions
+            allowed. One, or one for each image.
+        fill: What "contain" pads with: a number, or one for each channel.
+        nodata: A value, or NaN, that never enters a blend. A result is `nodata` where less than half of its
+            weight is valid. A masked array does this by its mask.
         alpha: Whether the last channel is straight alpha. None: only in Pillow images that have one.
         layout: "HW", "HWC", "CHW", "NHW", "NHWC" or "NCHW". None: channels last, but first for torch.
+            From rank 5, N is all the leading axes.
         channel_order: "rgb" or "bgr", for the luminance that shapes the mesh.
         backend: "numpy", "cpu", "cuda" or "auto". All give the same bytes.
+        stack: Give a list's results as one batch. They must agree in size, channels and dtype.
         out: An array to write to, which may be strided or overlap `image`.
 
     Returns:
         The same kind as `image`, on its device and with its dtype; `out` if that was given.
     """
-    options = check_options(method, rule, alpha, layout, channel_order, backend)
+    options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     framing = check_framing(align_corners, antialias)
-    if out is None and (result := plans.resize(image, shape, scale, framing, options)) is not None:
+    is_simple = out is None and box is None and type(fit) is str and fit == "stretch"
+    if is_simple and (result := plans.resize(image, shape, scale, framing, options)) is not None:
         return result
-    return resample(image, Resize(shape, scale, framing), options, out)
+    return resample(image, Resize(shape, scale, framing, fit, box, fill), options, out)
 
 
+@kinds.not_compiled
 def warp(
     image: Any,
     inverse_map: Any,
@@ -61,13 +82,15 @@ def warp(
     *,
     border: str = "constant",
     fill: Fill = 0,
-    supersample: int = 1,
+    supersample: int | str = 1,
     method: str = "ddt",
     rule: str = "vote",
+    nodata: float | None = None,
     alpha: bool | None = None,
     layout: str | None = None,
     channel_order: str = "rgb",
     backend: str = "auto",
+    stack: bool = False,
     out: Any = None,
 ) -> Any:
     """Give each target pixel the source's value at the place that `inverse_map` names.
@@ -78,19 +101,20 @@ def warp(
             (x, y, 1), an (H, W, 2) field of (x, y), one of either for each image of a batch, a callable
             f(x, y) -> (x, y) on NumPy arrays, or a `Lens`.
         shape: The target's (height, width). None: the field's, or else the source's.
-        border: What lies outside the source: "constant", "edge" or "reflect".
+        border: What lies outside the source: "constant", "edge", "reflect" or "wrap".
         fill: A number, or one for each channel. It is the constant border, and the result wherever the
             map is not finite or lies beyond a perspective's horizon.
-        supersample: Average this many points along each axis of a pixel, from 1 to 16. Use it where the
-            map shrinks. "nearest" ignores it.
+        supersample: Average this many points along each axis of a pixel, from 1 to 16. "auto" takes as
+            many as the map's shrinking calls for, image by image. "nearest" ignores it.
     """
-    options = check_options(method, rule, alpha, layout, channel_order, backend)
+    options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     is_simple = out is None and type(supersample) is int and supersample == 1
     if is_simple and (result := plans.warp(image, inverse_map, shape, border, fill, options)) is not None:
         return result
     return resample(image, Warp(inverse_map, shape, border, fill, supersample, method), options, out)
 
 
+@kinds.not_compiled
 def rotate(
     image: Any,
     degrees: float,
@@ -99,13 +123,15 @@ def rotate(
     center: Sequence[float] | None = None,
     border: str = "constant",
     fill: Fill = 0,
-    supersample: int = 1,
+    supersample: int | str = 1,
     method: str = "ddt",
     rule: str = "vote",
+    nodata: float | None = None,
     alpha: bool | None = None,
     layout: str | None = None,
     channel_order: str = "rgb",
     backend: str = "auto",
+    stack: bool = False,
     out: Any = None,
 ) -> Any:
     """Turn anticlockwise by `degrees` about `center` (x, y), by default the image's middle.
@@ -113,7 +139,7 @@ def rotate(
     With `expand` the target is just large enough for the whole image, and `center` makes no difference.
     The other arguments are those of `warp`.
     """
-    options = check_options(method, rule, alpha, layout, channel_order, backend)
+    options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     operation = Rotate(degrees, expand, center, border, fill, supersample, method)
     is_simple = out is None and supersample == 1
     if is_simple and (result := plans.rotate(image, operation.turn, border, fill, options)) is not None:

@@ -1,52 +1,179 @@
 """Resizing, warping and rotating, each with its own arguments checked."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from gpumesh._base import checks
-from gpumesh._geometry import sizes
-from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap
+from gpumesh._geometry import placement, rotation, sizes
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, equal_runs
+from gpumesh._geometry.placement import Placement
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
-from gpumesh._images.picture import Picture
-from gpumesh._images.samples import check_fill
 from gpumesh._resample import stages
-from gpumesh.backends.jobs import BORDERS, Field, Job, Mapping, Sampler, Size, is_host
+from gpumesh.backends.jobs import (
+    BORDERS,
+    COEFFICIENT_BITS,
+    Affine,
+    Field,
+    Job,
+    Mapping,
+    Sampler,
+    Size,
+    is_host,
+)
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.protocol import Backend
+
+# Takes every pixel to (-1, -1), where there is only the fill.
+_NOWHERE = Affine(np.array([[[0, 0, -1], [0, 0, -1]]], np.int64) << COEFFICIENT_BITS)
+
+
+class Operation(Protocol):
+    """What differs between resizing, warping and rotating. `images` count among all those of the call."""
+
+    saving: int  # added to the method's
+    fill: Any  # as it was given, or None if nothing is filled
+
+    def check_count(self, total: int) -> None:
+        """Refuse to work on `total` images, if its arguments are for another number."""
+
+    def size(self, source: Size, images: slice) -> Size:
+        """The target's size."""
+
+    def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
+        """Give `job` its geometry. Unless the method `blends`, nothing is averaged."""
+
+    def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+        """Run jobs that share their dtype and channel count."""
 
 
 class Resize:
     saving = 0
 
-    def __init__(self, shape: object, scale: object, framing: Framing) -> None:
+    def __init__(
+        self,
+        shape: object,
+        scale: object,
+        framing: Framing,
+        fit: object = "stretch",
+        box: object = None,
+        fill: object = 0,
+    ) -> None:
         self._shape, self._scale, self._framing = shape, scale, framing
+        self._fit = checks.choice("fit", fit, placement.FITS)
+        self._boxes: Sequence[sizes.Box | None] = [None] if box is None else placement.check_boxes(box)
+        self.fill = _some_fill(fill) if fit == "contain" else None
 
-    def size(self, picture: Picture) -> Size:
-        return sizes.target_size(picture.size, self._shape, self._scale)
+    def check_count(self, total: int) -> None:
+        if len(self._boxes) not in (1, total):
+            raise ValueError(f"box must be one box or one for each of {total} images, got {len(self._boxes)}")
 
-    def jobs(self, job: Job, first: int, total: int) -> list[Job]:
-        return [job]
+    def _placements(self, source: Size, images: slice) -> list[Placement]:
+        """One for all the images, or one for each."""
+        if len(self._boxes) == 1:
+            return [placement.place(source, self._shape, self._scale, self._fit, self._boxes[0])]
+        placements = []
+        for index, box in enumerate(self._boxes[images] or [None], images.start):
+            try:
+                placements.append(placement.place(source, self._shape, self._scale, self._fit, box))
+            except ValueError as error:
+                raise ValueError(str(error).replace("box must", f"box[{index}] must")) from None
+        return placements
+
+    def size(self, source: Size, images: slice) -> Size:
+        first, *others = self._placements(source, images)
+        for index, other in enumerate(others, images.start + 1):
+            if other.size != first.size:
+                got = f"{first.size} from box[{images.start}] and {other.size} from box[{index}]"
+                raise ValueError(f"the images of a batch must come out at one size, got {got}")
+        return first.size
+
+    def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
+        framing = self._framing if blends else self._framing._replace(filter=None)
+        placements = self._placements(job.source.shape[1:3], images)
+        if len(placements) == 1:
+            return placed_jobs(job, placements[0], framing)
+        parts = (placed_jobs(job.part(slice(n, n + 1)), each, framing) for n, each in enumerate(placements))
+        return [each for part in parts for each in part]
 
     def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-        stages.resize(jobs, sampler, self._framing, backend)
+        if sampler.fill is not None:
+            if bars := [job for job in jobs if isinstance(job.geometry, Affine)]:
+                stages.warp(bars, Sampler("nearest", border="constant", fill=sampler.fill), backend)
+                jobs = [job for job in jobs if not isinstance(job.geometry, Affine)]
+            sampler = sampler._replace(fill=None)
+        stages.resize(jobs, sampler._replace(filter=self._framing.filter or "area"), backend)
+
+
+def placed_jobs(job: Job, placed: Placement, framing: Framing) -> list[Job]:
+    """The resize of the box into the window, and a job for each bar beside it."""
+    source, target, _, bits = job
+    left, top, right, bottom = placed.window
+    size = bottom - top, right - left
+    steps = sizes.resize_steps(source.shape[1:3], size, framing, placed.box)
+    cropped = source[:, steps.rows, steps.columns]
+    bits = bits if cropped.shape == source.shape else None
+    if size == placed.size:
+        return [Job(cropped, target, steps, bits)]
+    bars = (target[:, :top], target[:, bottom:], target[:, :, :left], target[:, :, right:])
+    return [
+        Job(cropped, target[:, top:bottom, left:right], steps, bits),
+        *(Job(source[:, :1, :1], bar, _NOWHERE) for bar in bars if bar.size),
+    ]
+
+
+class _Supersampled(NamedTuple):
+    """A job's geometry, until `run` has sorted the jobs by `side`."""
+
+    mapping: Mapping
+    side: int
 
 
 class _UnderAMap:
     def __init__(self, border: object, fill: object, supersample: object, method: str) -> None:
         self._border = checks.choice("border", border, BORDERS)
-        self._fill = fill
-        supersample = checks.integer("supersample", supersample, 1, MOST_SUPERSAMPLING)
-        self._supersample = supersample if METHODS[method].blends else 1  # labels are never blended
-        self.saving = 4 * self._supersample**2
+        self.fill = _some_fill(fill)
+        self._side = _check_supersample(supersample)
+        is_copied = not METHODS[checks.choice("method", method, METHODS)].blends
+        self.saving = 4 * (1 if is_copied else self._side or 1) ** 2
 
     def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-        fill = check_fill(self._fill, jobs[0].source.dtype, jobs[0].source.shape[3])
-        sampler = sampler._replace(border=self._border, fill=fill, supersample=self._supersample)
-        stages.warp(jobs, sampler, backend)
+        by_side: dict[int, list[Job]] = {}
+        for source, target, (mapping, side), bits in jobs:
+            by_side.setdefault(side, []).append(Job(source, target, mapping, bits))
+        for side, alike in by_side.items():
+            stages.warp(alike, sampler._replace(border=self._border, supersample=side), backend)
 
-    def _mapped(self, job: Job, inverse_map: InverseMap, images: slice) -> list[Job]:
-        runs = inverse_map.runs(job.target.shape[1:3], self._supersample, images)
-        return [job.part(part)._replace(geometry=_beside(mapping, job)) for part, mapping in runs]
+    def _mapped(self, job: Job, inverse_map: InverseMap, images: slice, blends: bool) -> list[Job]:
+        source, size = job.source.shape[1:3], job.target.shape[1:3]
+        alike = [(slice(0, len(job.source)), (self._side or 1) if blends else 1)]
+        if self._side is None and blends:
+            sides = inverse_map.supersampling(source, size, self._border, images)
+            alike = [(run, int(sides[run.start])) for run in equal_runs(np.resize(sides, len(job.source)))]
+        jobs = []
+        for run, side in alike:
+            own = slice(images.start + run.start, images.start + run.stop)
+            whole = job if len(alike) == 1 else job.part(run)
+            for part, mapping in inverse_map.runs(source, size, side, self._border, own):
+                jobs.append(whole.part(part)._replace(geometry=_Supersampled(_beside(mapping, job), side)))
+        return jobs
+
+
+def _some_fill(fill: object) -> object:
+    if fill is None:
+        raise TypeError("fill must be a number, or one for each channel, got None")
+    return fill
+
+
+def _check_supersample(given: object) -> int | None:
+    """None for "auto"."""
+    if not isinstance(given, str):
+        return checks.integer("supersample", given, 1, MOST_SUPERSAMPLING)
+    if given != "auto":
+        raise ValueError(f"supersample must be 'auto' or from 1 to {MOST_SUPERSAMPLING}, got {given!r}")
+    return None
 
 
 def _beside(mapping: Mapping, job: Job) -> Mapping:
@@ -77,15 +204,17 @@ class Warp(_UnderAMap):
         self._checked = self._checked or InverseMap(self._given)
         return self._checked
 
-    def size(self, picture: Picture) -> Size:
-        return self._map.target_size(picture.size, self._shape)
-
-    def jobs(self, job: Job, first: int, total: int) -> list[Job]:
+    def check_count(self, total: int) -> None:
         if self._map.count not in (None, total):
             raise ValueError(
                 f"inverse_map must be one map or one for each of {total} images, got {self._map.count}"
             )
-        return self._mapped(job, self._map, slice(first, first + len(job.source)))
+
+    def size(self, source: Size, images: slice) -> Size:
+        return self._map.target_size(source, self._shape)
+
+    def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
+        return self._mapped(job, self._map, images, blends)
 
 
 class Rotate(_UnderAMap):
@@ -100,15 +229,14 @@ class Rotate(_UnderAMap):
         method: str,
     ) -> None:
         super().__init__(border, fill, supersample, method)
-        self.turn = (
-            checks.finite("degrees", degrees),
-            checks.flag("expand", expand),
-            None if center is None else checks.point("center", center),
-        )
+        self.turn = rotation.check_turn(degrees, expand, center)
 
-    def size(self, picture: Picture) -> Size:
-        return sizes.rotation(picture.size, *self.turn)[1]
+    def check_count(self, total: int) -> None:
+        """One turn serves any number."""
 
-    def jobs(self, job: Job, first: int, total: int) -> list[Job]:
-        matrix, _ = sizes.rotation(job.source.shape[1:3], *self.turn)
-        return self._mapped(job, InverseMap(matrix), slice(None))
+    def size(self, source: Size, images: slice) -> Size:
+        return rotation.rotation(source, *self.turn)[1]
+
+    def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
+        matrix, _ = rotation.rotation(job.source.shape[1:3], *self.turn)
+        return self._mapped(job, InverseMap(matrix), images, blends)

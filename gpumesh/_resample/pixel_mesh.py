@@ -11,9 +11,9 @@ from gpumesh._images import kinds
 from gpumesh._images.copies import Staging
 from gpumesh._images.picture import Picture
 from gpumesh._resample import stages
-from gpumesh._resample.dispatch import Operation, resample
+from gpumesh._resample.dispatch import resample
 from gpumesh._resample.functions import Fill, Scale, Shape
-from gpumesh._resample.operations import Resize, Rotate, Warp
+from gpumesh._resample.operations import Operation, Resize, Rotate, Warp
 from gpumesh._resample.options import check_framing, check_options
 from gpumesh.backends.jobs import Array, bits_shape
 from gpumesh.backends.methods import METHODS
@@ -43,7 +43,9 @@ class PixelMesh:
         self._options = check_options("ddt", rule, alpha, layout, channel_order, backend)
         with kinds.working_on(image):
             picture = Picture(image, layout, alpha)
-            self._size, self._is_batch = picture.size, "N" in picture.layout
+            self._size = picture.size
+            leading = len(picture.shape) - len(picture.layout) + 1
+            self._batch_shape = picture.shape[:leading] if "N" in picture.layout else ()
             self._bits = kinds.Kept(self._find_bits(picture))
 
     def _find_bits(self, picture: Picture) -> Array:
@@ -76,7 +78,7 @@ class PixelMesh:
         with kinds.working_on(self._image):
             backend = backends.named("numpy" if self._bits.is_host else "cuda")
             falling = backend.unpack(self._bits.take(), self._size[1])[:, :-1, :-1].copy()
-            falling = falling if self._is_batch else falling[0]
+            falling = falling.reshape(self._batch_shape + falling.shape[1:])
             return falling if kinds.is_pillow(self._image) else kinds.restore(falling, self._image)
 
     def resize(
@@ -86,13 +88,19 @@ class PixelMesh:
         scale: Scale | None = None,
         method: str = "ddt",
         align_corners: bool = False,
-        antialias: bool = True,
+        antialias: bool | str = True,
+        fit: str = "stretch",
+        box: Any = None,
+        fill: Fill = 0,
         backend: str | None = None,
         out: Any = None,
     ) -> Any:
         """As `gpumesh.resize`. A `backend` of None is the one that the mesh was given."""
         return self._sample(
-            Resize(shape, scale, check_framing(align_corners, antialias)), method, backend, out
+            Resize(shape, scale, check_framing(align_corners, antialias), fit, box, fill),
+            method,
+            backend,
+            out,
         )
 
     def warp(
@@ -102,7 +110,7 @@ class PixelMesh:
         *,
         border: str = "constant",
         fill: Fill = 0,
-        supersample: int = 1,
+        supersample: int | str = 1,
         method: str = "ddt",
         backend: str | None = None,
         out: Any = None,
@@ -118,7 +126,7 @@ class PixelMesh:
         center: Sequence[float] | None = None,
         border: str = "constant",
         fill: Fill = 0,
-        supersample: int = 1,
+        supersample: int | str = 1,
         method: str = "ddt",
         backend: str | None = None,
         out: Any = None,

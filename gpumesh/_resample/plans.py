@@ -12,11 +12,12 @@ import numpy as np
 
 from gpumesh._geometry import sizes
 from gpumesh._geometry.maps import FIXED_POINT_REACH
+from gpumesh._geometry.rotation import rotation
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images import samples
 from gpumesh._resample.options import Options
 from gpumesh.backends import cpu
-from gpumesh.backends.jobs import BORDERS, COEFFICIENT_BITS, Affine, Array, Sampler, Size
+from gpumesh.backends.jobs import BORDERS, COEFFICIENT_BITS, Affine, Array, Grid, Sampler, Size
 from gpumesh.backends.methods import METHODS
 
 _MOST_SAMPLES = 1 << 20  # so no limit can be near, and no GPU would pay
@@ -24,10 +25,11 @@ _AS_BATCH = {2: (None, ..., None), 3: None}
 
 
 def _is_plain(image: Any, options: Options) -> bool:
-    sampler, alpha, layout, backend = options
+    sampler, alpha, layout, backend, nodata, _ = options
     return (
         type(image) is np.ndarray
         and not (alpha or layout or cpu.unavailable_reason())
+        and nodata is None
         and backend in ("auto", "cpu")
         and not METHODS[sampler.method].is_composite
         and image.ndim in _AS_BATCH
@@ -48,7 +50,9 @@ def resize(image: Any, shape: object, scale: object, framing: Framing, options: 
         return None
     source, sampler, as_batch = image.shape[:2], options.sampler, _AS_BATCH[image.ndim]
     size = sizes.target_size(source, shape, scale)
-    windows, _, grid = sizes.resize_steps(source, size, framing)
+    _, _, windows, _, grid = sizes.resize_steps(source, size, framing)
+    if isinstance(windows, Grid):
+        return None
     is_one_stage = bool(windows) != bool(grid) and not (windows and sampler.method == "nearest")
     if not is_one_stage or (result := _small_result(image, size)) is None:
         return None
@@ -62,7 +66,9 @@ def resize(image: Any, shape: object, scale: object, framing: Framing, options: 
 def warp(image: Any, matrix: Any, shape: object, border: object, fill: object, options: Options) -> Array:
     """For one affine matrix that is no mere copy, without supersampling."""
     is_affine = type(matrix) is np.ndarray and matrix.shape == (2, 3) and matrix.dtype.char in "fd"
-    has_plain_border = type(border) is str and border in BORDERS and type(fill) is int and 0 <= fill <= 255
+    has_plain_border = (
+        type(border) is str and border in BORDERS[:3] and type(fill) is int and 0 <= fill <= 255
+    )
     if not (is_affine and has_plain_border and _is_plain(image, options)):
         return None
     height, width = size = image.shape[:2] if shape is None else sizes.target_size(image.shape[:2], shape)
@@ -86,7 +92,7 @@ def rotate(
     """`turn` is the checked degrees, expand and center."""
     if not _is_plain(image, options):
         return None
-    return warp(image, *sizes.rotation(image.shape[:2], *turn), border, fill, options)
+    return warp(image, *rotation(image.shape[:2], *turn), border, fill, options)
 
 
 @lru_cache(maxsize=64)

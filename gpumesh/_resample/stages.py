@@ -6,66 +6,69 @@ from functools import partial
 import numpy as np
 
 from gpumesh._geometry import maps, sizes
-from gpumesh._geometry.sizes import Framing
-from gpumesh._images import samples
+from gpumesh._images import kinds, samples
 from gpumesh._resample import refined
-from gpumesh.backends.jobs import COEFFICIENT_BITS, Affine, Array, Job, Sampler
+from gpumesh.backends.jobs import COEFFICIENT_BITS, Affine, Array, Grid, Job, Sampler
 from gpumesh.backends.methods import METHODS
-from gpumesh.backends.protocol import Backend, sample
+from gpumesh.backends.protocol import Backend, Stage, sample
 
 _FLOAT32 = np.dtype(np.float32)
+# From a source with a margin of REACH pixels to the source itself.
+_INSET = Affine(np.array([[[1, 0, -sizes.REACH], [0, 1, -sizes.REACH]]], np.int64) << COEFFICIENT_BITS)
 
 
-def resize(jobs: Sequence[Job], sampler: Sampler, framing: Framing, backend: Backend) -> None:
-    if sampler.method == "nearest":
+def resize(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+    """Each job's geometry is its Steps, and its source is cropped as they say."""
+    if not METHODS[sampler.method].blends:
         jobs, sampler = _as_bits(jobs, sampler)
-        framing = framing._replace(antialias=False)
-    backend.run(jobs, lambda placed: _resize(placed, sampler, framing, backend))
+    backend.run(jobs, lambda placed: _resize(placed, sampler, backend))
 
 
 def warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-    if sampler.method == "nearest":
+    if not METHODS[sampler.method].blends:
         jobs, sampler = _as_bits(jobs, sampler)
     backend.run(jobs, lambda placed: _warp(placed, sampler, backend))
 
 
 def diagonals(images: Array, sampler: Sampler, backend: Backend) -> Array:
     """The packed diagonals of a batch that is where the backend wants it."""
-    if not samples.is_native(images.dtype):
+    if not backend.takes(images.dtype, sampler, "diagonals"):
         given, images = images, backend.empty(images.shape, _FLOAT32)
         backend.convert([Job(given, images)])
     return backend.diagonals(images, sampler)
 
 
-def _resize(jobs: Sequence[Job], sampler: Sampler, framing: Framing, backend: Backend) -> None:
+def _resize(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     copies: list[Job] = []
     others: list[Job] = []
     for job in jobs:
-        (copies if job.source.shape == job.target.shape else others).append(job)
+        (others if job.geometry.shrinking or job.geometry.grid else copies).append(job)
     if copies:
-        _sample(
-            *_as_bits([job._replace(geometry=sizes.IDENTITY) for job in copies], sampler),
-            backend,
-        )
+        backend.resize(*_as_bits([job._replace(geometry=sizes.IDENTITY) for job in copies], sampler))
     if others:
-        _natively(others, sampler, backend, partial(_shrink_and_sample, framing=framing, backend=backend))
+        _natively(others, sampler, backend, "resize", partial(_shrink_and_sample, backend=backend))
 
 
-def _shrink_and_sample(jobs: Sequence[Job], sampler: Sampler, framing: Framing, backend: Backend) -> None:
-    shrinks, samplings = [], []
-    for source, target, _, bits in jobs:
-        count, height, width, channels = source.shape
-        windows, shrunk, grid = sizes.resize_steps((height, width), target.shape[1:3], framing)
-        if windows:
-            smaller = backend.empty((count, *shrunk, channels), source.dtype) if grid else target
-            shrinks.append(Job(source, smaller, windows))
+def _shrink_and_sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+    dtype = jobs[0].source.dtype
+    between = dtype if samples.is_native(dtype) else _FLOAT32
+    # A stage takes jobs of one kind, so each is keyed by its geometry and whether it is one step of two.
+    shrinks: dict[tuple[type, bool], list[Job]] = {}
+    samplings: dict[np.dtype, list[Job]] = {}
+    is_set_apart = between != dtype or bool(sampler.sample_mask)
+    for source, target, (_, _, shrinking, shrunk, grid), bits in jobs:
+        if shrinking:
+            smaller = backend.empty((len(source), *shrunk, source.shape[3]), between) if grid else target
+            key = type(shrinking), is_set_apart and grid is not None
+            shrinks.setdefault(key, []).append(Job(source, smaller, shrinking))
             source, bits = smaller, None
         if grid:
-            samplings.append(Job(source, target, grid, bits))
-    if shrinks:
-        backend.shrink(shrinks, sampler)
-    if samplings:
-        _sample(samplings, sampler, backend)
+            samplings.setdefault(source.dtype, []).append(Job(source, target, grid, bits))
+    for (kind, is_first_step), alike in shrinks.items():
+        stage = backend.filter if kind is Grid else backend.shrink
+        stage(alike, sampler._replace(sample_mask=0) if is_first_step else sampler)
+    for alike in samplings.values():
+        _sample(alike, sampler, backend)
 
 
 def _warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
@@ -74,30 +77,59 @@ def _warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
         for part, is_copy in _split_copies(job, sampler):
             groups.setdefault((type(part.geometry), is_copy), []).append(part)
     for (_, is_copy), group in groups.items():
-        if is_copy:
-            _sample(*_as_bits(group, sampler), backend)
+        if is_copy or not METHODS[sampler.method].blends:
+            backend.warp(*_as_bits(group, sampler))
         else:
-            _natively(group, sampler, backend, partial(_sample, backend=backend))
+            _blend(group, sampler, backend)
+
+
+def _blend(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+    if sampler.border == "wrap":
+        jobs, sampler = _with_margins(jobs, sampler, backend), sampler._replace(margin=sizes.REACH)
+    _natively(jobs, sampler, backend, "warp", partial(_sample, backend=backend))
+    if sampler.fill.dtype == np.float64:
+        _restore_fill(jobs, sampler.fill)
 
 
 def _split_copies(job: Job, sampler: Sampler) -> list[tuple[Job, bool]]:
     """Set apart the images whose map takes centres to centres, as quarter turns do: they stay exact."""
-    if not isinstance(job.geometry, Affine) or sampler.supersample > 1 or sampler.method == "nearest":
+    method = METHODS[sampler.method]
+    if not isinstance(job.geometry, Affine) or sampler.supersample > 1 or not method.blends:
         return [(job, False)]
     whole = ~(job.geometry.coefficients % (1 << COEFFICIENT_BITS)).any(axis=(1, 2))
-    exact_anyway = (
-        job.source.dtype.kind == "u" and not sampler.opaque and not METHODS[sampler.method].is_composite
-    )
+    exact_anyway = job.source.dtype.kind == "u" and not sampler.opaque and not method.is_composite
     if len(whole) == 1 or exact_anyway:
         return [(job, bool(whole.all()))]
     return [(job.part(images), bool(whole[images.start])) for images in maps.equal_runs(whole)]
 
 
+def _with_margins(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> list[Job]:
+    """Sources that go on from their other side, so that no method needs to know of the seam."""
+    copies = []
+    for job in jobs:
+        count, height, width, channels = job.source.shape
+        shape = (count, height + 2 * sizes.REACH, width + 2 * sizes.REACH, channels)
+        copies.append(Job(job.source, backend.empty(shape, job.source.dtype), _INSET))
+    backend.warp(*_as_bits(copies, sampler))
+    return [Job(copy.target, job.target, job.geometry) for copy, job in zip(copies, jobs, strict=True)]
+
+
+def _restore_fill(jobs: Sequence[Job], fill: Array) -> None:
+    """Blends are worked in float32, and would round a float64 fill, which programs compare with."""
+    with np.errstate(over="ignore"):
+        rounded = fill.astype(_FLOAT32).astype(np.float64)
+    for channel in np.flatnonzero((rounded != fill) & (fill == fill)):
+        for job in jobs:
+            plane = job.target[..., channel]
+            kinds.assign(plane, np.where(plane == rounded[channel], fill[channel], plane))
+
+
 def _sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     """By any method, on Grids or under Mappings of one type."""
     if not METHODS[sampler.method].is_composite:
-        sample(jobs, sampler, backend)
-    elif sampler.method == "refined":
+        return sample(jobs, sampler, backend)
+    sampler = sampler._replace(sample_mask=0)
+    if sampler.method == "refined":
         refined.resample(jobs, sampler, backend)
     elif sampler.method == "erd":
         from gpumesh._resample import erd  # with all of _mesh, which most programs never need
@@ -116,15 +148,21 @@ def _as_bits(jobs: Sequence[Job], sampler: Sampler) -> tuple[list[Job], Sampler]
 
 
 def _natively(
-    jobs: Sequence[Job], sampler: Sampler, backend: Backend, work: Callable[[Sequence[Job], Sampler], None]
+    jobs: Sequence[Job],
+    sampler: Sampler,
+    backend: Backend,
+    stage: Stage,
+    work: Callable[[Sequence[Job], Sampler], None],
 ) -> None:
-    """Do `work`, on float32 copies if no kernel takes the jobs' dtype."""
-    if samples.is_native(jobs[0].source.dtype) or sampler.method == "nearest":
+    """Do `work`, on float32 copies if the backend does not take the jobs' dtype."""
+    if sampler.method == "nearest" or backend.takes(jobs[0].source.dtype, sampler, stage):
         return work(jobs, sampler)
     twins = [
         Job(backend.empty(source.shape, _FLOAT32), backend.empty(target.shape, _FLOAT32), geometry, bits)
         for source, target, geometry, bits in jobs
     ]
     backend.convert([Job(job.source, twin.source) for job, twin in zip(jobs, twins, strict=True)])
-    work(twins, sampler if sampler.fill is None else sampler._replace(fill=sampler.fill.astype(_FLOAT32)))
+    with np.errstate(over="ignore"):
+        fill = None if sampler.fill is None else sampler.fill.astype(_FLOAT32)
+    work(twins, sampler._replace(fill=fill))
     backend.convert([Job(twin.target, job.target) for job, twin in zip(jobs, twins, strict=True)])

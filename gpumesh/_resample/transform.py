@@ -1,17 +1,20 @@
 """A resize with its arguments fixed and checked, to be stored, pickled and called many times."""
 
 import dataclasses
-import sys
-from collections.abc import Callable, Mapping
 from typing import Any
 
-from gpumesh._geometry import sizes
-from gpumesh._images import kinds
+import numpy as np
+
+from gpumesh._base import checks
+from gpumesh._geometry import placement, sizes
+from gpumesh._geometry.placement import Placement
+from gpumesh._images import kinds, samples
+from gpumesh._resample import training_samples
 from gpumesh._resample.functions import resize
 from gpumesh._resample.options import check_framing, check_options
-from gpumesh.backends.jobs import Size
+from gpumesh.backends.jobs import MAX_SIDE, Size
 
-Shape = tuple[int | None, int | None]
+Shape = int | tuple[int | None, int | None]
 Scale = float | tuple[float, float]
 
 
@@ -19,9 +22,10 @@ Scale = float | tuple[float, float]
 class Resize:
     """`resize` as a picklable transform, for data loaders and torchvision pipelines.
 
-    Called with an image, a batch or a list of images, it returns what `resize` does. Called with a sample
-    (several arguments, a tuple or a dict), it resizes the sample's image, torchvision's masks by `nearest`
-    and its boxes and key points by torchvision, and passes everything else through.
+    One number as `shape` is the shorter side, as in torchvision. Called with an image, a batch or a list of
+    images, it returns what `resize` does, but that palette and one-bit images are never blended. Called with
+    a sample (several arguments, a tuple, a dict, or a list that holds more than images), it resizes the
+    image, and torchvision's masks by `nearest`. It moves its boxes and key points, and passes on the rest.
     """
 
     __module__ = "gpumesh"  # what pickles name
@@ -32,81 +36,93 @@ class Resize:
     method: str = "ddt"
     rule: str = "vote"
     align_corners: bool = False
-    antialias: bool = True
+    antialias: bool | str = True
+    fit: str = "stretch"
+    box: sizes.Box | None = None
+    fill: float | tuple[float, ...] = 0
+    nodata: float | None = None
     alpha: bool | None = None
     layout: str | None = None
     channel_order: str = "rgb"
     backend: str = "auto"
+    stack: bool = False
 
+    @kinds.not_compiled
     def __post_init__(self) -> None:
-        check_options(self.method, self.rule, self.alpha, self.layout, self.channel_order, self.backend)
+        shared = self.method, self.rule, self.alpha, self.layout, self.channel_order, self.backend
+        options = check_options(*shared, self.nodata, self.stack)
         framing = check_framing(self.align_corners, self.antialias)
-        self.size_for((1, 1))
         # Plain values, so that equal settings compare equal and can be written as JSON.
-        plain: dict[str, Any] = {"align_corners": framing.align_corners, "antialias": framing.antialias}
-        if self.shape is None:
+        vars(self).update(
+            shape=None if self.shape is None else _check_shape(self.shape),
+            align_corners=framing.align_corners,
+            antialias=True if framing.filter == "area" else framing.filter or False,
+            fit=checks.choice("fit", self.fit, placement.FITS),
+            box=None if self.box is None else _check_box(self.box),
+            fill=_check_fill(self.fill),
+            nodata=options.nodata,
+            stack=options.stack,
+        )
+        sizes.target_size((1, 1), self.shape, self.scale)
+        if self.scale is not None:
             y, x = sizes.check_scale(self.scale)
-            plain["scale"] = y if y == x else (y, x)
-        else:
-            plain["shape"] = sizes.check_shape(self.shape)
-        vars(self).update(plain)
+            vars(self)["scale"] = y if y == x else (y, x)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "shape": int(self.shape) if isinstance(self.shape, int) else self.shape}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        Resize.__init__(self, **fields)  # which gives an older pickle the fields that it lacks
 
     def size_for(self, size: Size) -> Size:
         """The (height, width) that an image of `size` is given."""
-        return sizes.target_size(size, self.shape, self.scale)
+        return self._placement(size).size
 
+    def _placement(self, size: Size) -> Placement:
+        return placement.place(size, self.shape, self.scale, self.fit, self.box)
+
+    @kinds.not_compiled
     def __call__(self, *inputs: Any) -> Any:
-        sample = inputs[0] if len(inputs) == 1 else inputs
-        if isinstance(sample, tuple | Mapping) or _torchvision_kind(sample):
-            return self._resize_sample(sample)
-        return resize(sample, **vars(self))
+        given = inputs[0] if len(inputs) == 1 else inputs
+        if training_samples.is_sample(given):
+            return training_samples.resize_sample(given, self._resize, self._placement)
+        images = given if isinstance(given, list) else [given]
+        if not any(map(_has_indices, images)):
+            return resize(given, **vars(self))
+        if self.stack and isinstance(given, list):
+            return self._resize(given, method="nearest")
+        return [self._resize(image) for image in given] if isinstance(given, list) else self._resize(given)
 
-    def _resize_sample(self, sample: Any) -> Any:
-        leaves = _leaves(sample)
-        images = [x for x in leaves if kinds.is_pillow(x) or _torchvision_kind(x) in ("Image", "Video")]
-        # As in torchvision: of plain arrays only the first is an image, and only if nothing else says it is.
-        images = images or [x for x in leaves if getattr(x, "ndim", 0) >= 2 and not _torchvision_kind(x)][:1]
-
-        def resize_leaf(leaf: Any) -> Any:
-            if kind := _torchvision_kind(leaf):
-                return self._resize_torchvision(leaf, kind)
-            return resize(leaf, **vars(self)) if any(leaf is image for image in images) else leaf
-
-        if not images and not any(map(_torchvision_kind, leaves)):
-            raise TypeError(f"the sample must hold an image, got {[type(leaf).__name__ for leaf in leaves]}")
-        return _rebuilt(sample, resize_leaf)
-
-    def _resize_torchvision(self, leaf: Any, kind: str) -> Any:
-        if kind not in ("Image", "Video", "Mask"):
-            from torchvision.transforms.v2 import functional
-
-            return functional.resize(leaf, list(self.size_for(tuple(leaf.canvas_size))))
-        plain = leaf.as_subclass(sys.modules["torch"].Tensor)
-        options = {**vars(self), "layout": "NCHW"}
-        if kind == "Mask":
-            options.update(method="nearest", alpha=None)
-        channels = 1 if kind == "Mask" else plain.shape[-3]
-        resized = resize(plain.reshape(-1, channels, *plain.shape[-2:]), **options)
-        return resized.reshape(*plain.shape[:-2], *resized.shape[-2:]).as_subclass(type(leaf))
+    def _resize(self, image: Any, **changes: Any) -> Any:
+        if _has_indices(image):
+            changes |= training_samples.FOR_LABELS
+        return resize(image, **vars(self) | changes)
 
 
-def _torchvision_kind(leaf: object) -> str | None:
-    """Which of torchvision's tensor types `leaf` is, if any."""
-    module = sys.modules.get("torchvision.tv_tensors")
-    names = ("Image", "Video", "Mask", "BoundingBoxes", "KeyPoints") if module else ()
-    return next((kind for kind in names if isinstance(leaf, getattr(module, kind, ()))), None)
+def _has_indices(image: Any) -> bool:
+    """A palette image is most often a mask, and Pillow and torchvision never blend one."""
+    return kinds.is_pillow(image) and image.mode in ("P", "1")
 
 
-def _leaves(sample: Any) -> list[Any]:
-    leaves: list[Any] = []
-    _rebuilt(sample, leaves.append)
-    return leaves
+def _check_shape(shape: Any) -> Shape:
+    if checks.is_sequence(shape) and len(shape) != 1:
+        return sizes.check_shape(shape)
+    side = shape[0] if checks.is_sequence(shape) else shape
+    return sizes.ShorterSide(checks.integer("shape", side, 1, MAX_SIDE))
 
 
-def _rebuilt(sample: Any, change: Callable[[Any], Any]) -> Any:
-    if isinstance(sample, Mapping):
-        return {key: _rebuilt(value, change) for key, value in sample.items()}
-    if isinstance(sample, tuple | list):
-        items = [_rebuilt(item, change) for item in sample]
-        return getattr(sample, "_make", type(sample))(items)
-    return change(sample)
+def _check_box(box: object) -> sizes.Box:
+    boxes = placement.check_boxes(box)
+    if len(boxes) != 1:
+        raise ValueError(f"box must be one box here, got {len(boxes)}: give resize one for each image")
+    return boxes[0]
+
+
+def _check_fill(fill: object) -> Any:
+    """Whether it suits an image is known only when one comes."""
+    expected = "a number, or one for each channel"
+    given = kinds.to_host(samples.as_array("fill", fill, expected))
+    if given.dtype.kind not in "buif" or given.ndim > 1 or not given.size:
+        raise TypeError(f"fill must be {expected}, got {checks.describe(fill)}")
+    numbers = tuple(np.nan if number != number else number for number in given.ravel().tolist())
+    return numbers if given.ndim else numbers[0]

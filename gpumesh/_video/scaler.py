@@ -36,7 +36,7 @@ def _empty(shape: tuple[int, ...], like: Array) -> Array:
     return np.empty(shape, like.dtype)
 
 
-def _operation(plane: Plane, source: Size, target: Size, siting: str, method: str) -> dispatch.Operation:
+def _operation(plane: Plane, source: Size, target: Size, siting: str, method: str) -> operations.Operation:
     """What puts each of the plane's new samples where it belongs under the new luma."""
     site = plane.site(siting)
     quarters = int(4 * site[0]), int(4 * site[1])

@@ -10,7 +10,7 @@ Size: TypeAlias = tuple[int, int]  # (height, width)
 
 RULES = ("basic", "vote", "overlap")
 FILTERS = ("area", "bilinear", "bicubic", "lanczos")
-BORDERS = ("constant", "edge", "reflect")
+BORDERS = ("constant", "edge", "reflect", "wrap")
 
 MAX_SIDE = 8_000_000  # below 2**23, so that a coordinate with 40 fraction bits fits in int64
 COEFFICIENT_BITS = 40  # fraction bits of Grid and Affine
@@ -84,6 +84,7 @@ class Sampler(NamedTuple):
     filter: str = "area"  # of FILTERS, for the filter stage
     # uint16: the bits in use, or 0 for all. Stored samples are clipped and rounded to them.
     sample_mask: int = 0
+    noise_floor: float = 0.0  # refined: differences within this many levels count as noise
 
 
 class Job(NamedTuple):
@@ -106,6 +107,18 @@ class Job(NamedTuple):
         bits = None if self.bits is None else self.bits[images]
         return Job(self.source[images], self.target[images], geometry, bits)
 
+
+class Holes(NamedTuple):
+    """A batch that has samples missing, and what is worked on in its place."""
+
+    images: Array  # (N, H, W, C), as in a Job
+    layers: Array  # C-contiguous float32 (N, H, W, 2C): the samples' weights, then the weighted samples
+    filled: Array = None  # for a source: like `images`, with a neighbour's sample in each hole
+    mask: Array = None  # bool like `images`, on the host: the holes of a masked array
+
+
+# A result is a hole where less than half of its weight is valid. Sums of weights fall short by a rounding.
+LEAST_WEIGHT = 0.5 - 2.0**-17
 
 Work: TypeAlias = Callable[[Sequence[Job]], None]
 

@@ -1,12 +1,14 @@
 """What every backend does. Each has a module `stages` of this shape, and numpy's is the specification."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from gpumesh.backends.jobs import Array, Grid, Job, Sampler, Work
 from gpumesh.backends.mesh_jobs import Shading, Surface, View
+
+Stage = Literal["diagonals", "resize", "warp"]  # "resize" stands for the shrink and filter stages too
 
 
 class Backend(Protocol):
@@ -17,6 +19,12 @@ class Backend(Protocol):
 
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
         """An array that the stages can take."""
+
+    def takes(self, dtype: np.dtype, sampler: Sampler, stage: Stage) -> bool:
+        """Whether `stage` needs no float32 copies of `dtype`.
+
+        If so, a job of a resize may also have it on one side, and float32 on the other.
+        """
 
     def convert(self, jobs: Sequence[Job]) -> None:
         """Copy samples that no kernel takes to float32, or back."""
@@ -29,6 +37,9 @@ class Backend(Protocol):
 
     def shrink(self, jobs: Sequence[Job], sampler: Sampler) -> None:
         """Average areas, by each job's Windows."""
+
+    def filter(self, jobs: Sequence[Job], sampler: Sampler) -> None:
+        """Shrink with the sampler's filter, by each job's Grid. An axis that keeps its size is left alone."""
 
     def resize(self, jobs: Sequence[Job], sampler: Sampler) -> None:
         """Sample on each job's Grid."""

@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-import torch
 from PIL import Image
 from support.images import assert_same_bytes, noise
 
@@ -29,8 +28,14 @@ def test_each_kind_comes_back_as_itself():
     import cupy
 
     image = noise((4, 4, 3))
-    given = [Image.fromarray(image), torch.from_numpy(image).permute(2, 0, 1), cupy.asarray(image), image]
+    given = [Image.fromarray(image), cupy.asarray(image), image]
     assert [type(result) for result in gm.resize_iter(given, scale=2)] == [type(each) for each in given]
+
+
+def test_a_tensor_comes_back_as_one():
+    torch = pytest.importorskip("torch")
+    tensor = torch.from_numpy(noise((3, 4, 4)))
+    assert next(gm.resize_iter([tensor], scale=2)).equal(gm.resize(tensor, scale=2))
 
 
 def test_wrong_arguments_raise_at_once_and_a_wrong_image_in_its_turn():

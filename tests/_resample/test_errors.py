@@ -40,7 +40,8 @@ SELF_OVERLAPPING = np.lib.stride_tricks.as_strided(np.zeros(99, np.uint8), (8, 1
         ({"layout": "WHC"}, ValueError, "layout"),
         ({"layout": "NHWC"}, ValueError, r"4 dimensions for layout 'NHWC', got shape \(4, 5, 3\)"),
         ({"alpha": 1}, TypeError, "alpha"),
-        ({"antialias": "no"}, TypeError, "antialias"),
+        ({"antialias": 1}, TypeError, "antialias"),
+        ({"antialias": "no"}, ValueError, "antialias must be True, False or one of 'area'"),
         ({"image": IMAGE[..., 0], "alpha": True}, ValueError, "alpha=True needs"),
         *(
             ({"image": image}, TypeError, "image must be a NumPy")
@@ -48,7 +49,7 @@ SELF_OVERLAPPING = np.lib.stride_tricks.as_strided(np.zeros(99, np.uint8), (8, 1
         ),
         *(
             ({"image": np.zeros(shape, np.uint8)}, ValueError, "image must have")
-            for shape in ((), (4,), (1,) * 5, (0, 4), (4, 4, 0))
+            for shape in ((), (4,), (0, 4), (4, 4, 0))
         ),
         ({"image": IMAGE.astype(np.int64)}, TypeError, "nearest.*got int64"),
         ({"image": IMAGE.astype(object), "method": "nearest"}, TypeError, "numeric or bool"),
@@ -81,7 +82,7 @@ def test_resize(arguments, error, message):
         ({"inverse_map": np.zeros((3, 3, 2)), "shape": (4, 4)}, ValueError, "the field's own"),
         ({"inverse_map": lambda x, y: None}, TypeError, "result must be a pair"),
         ({"inverse_map": lambda x, y: (x.T, y)}, ValueError, "result must have the shape"),
-        ({"border": "wrap"}, ValueError, "border"),
+        ({"border": "mirror"}, ValueError, "border"),
         *(({"fill": fill}, ValueError, "fill must") for fill in (256, -1, np.nan, (1, 2))),
         ({"fill": "red"}, TypeError, "fill must"),
         *(({"supersample": side}, ValueError, "supersample") for side in (0, 17)),

@@ -26,6 +26,8 @@ class Case:
             "layout": self.pick(["NHWC", "NHWC", "NCHW"]),
         }
         self.image = self._strided(self._content())
+        # As most callers pass one image: with no batch axis and no `layout`. That takes a way of its own.
+        self.is_lone = self.count == 1 and self.options["layout"] == "NHWC" and seed % 4 > 0
 
     def pick(self, options):
         return options[self.random.integers(len(options))]
@@ -84,6 +86,39 @@ class Case:
         }
         return self._call(gm.warp, self._inverse_map(shape), shape, **options)
 
+    def crop(self):
+        """A resize with the options that prepare training data."""
+        size, random = np.array([self.width, self.height]), self.random
+        corners = np.sort(random.uniform(0, size, (self.pick([1, self.count]), 2, 2)), axis=1)
+        whole = np.stack([np.floor(corners[:, 0]), np.ceil(corners[:, 1])], axis=1)
+        options = {
+            "method": self.pick(METHODS),
+            "align_corners": self.pick([False, False, False, True]),
+            "antialias": self.pick([True, False, "bilinear", "bicubic", "lanczos"]),
+            "box": self.pick([None, corners.reshape(-1, 4), whole.reshape(-1, 4)]),
+            "fit": self.pick(["stretch", "stretch", "cover", "contain"]),
+            "fill": 1,
+            "nodata": self._nodata(),
+        }
+        shape = self.pick([1, 2, 5, 9]), self.pick([1, 3, 20, 70])
+        return self._call(gm.resize, shape, **options)
+
+    def wrap(self):
+        """A warp with the options that prepare training data."""
+        shape = self.pick([1, 4, 7]), self.pick([1, 5, 33])
+        options = {
+            "method": self.pick(METHODS),
+            "border": self.pick(["wrap", "wrap", "constant"]),
+            "fill": 0.7,
+            "supersample": self.pick([1, 2, "auto"] if self.width < 8 else [1, 2]),
+            "nodata": self._nodata(),
+        }
+        return self._call(gm.warp, self._inverse_map(shape), shape, **options)
+
+    def _nodata(self):
+        is_wanted = not self.options["alpha"] and self.pick([False, True])
+        return float(self.image.ravel()[self.random.integers(self.image.size)]) if is_wanted else None
+
     def diagonals(self):
         return self._call(gm.diagonals)
 
@@ -107,13 +142,17 @@ class Case:
         matrices[:, :2] = random.normal(0.4, 0.6, (maps, 2, 3)) * size[:, None] / (shape[1], shape[0], 2)
         if kind == "perspective":
             matrices[:, 2, :2] = random.normal(0, 0.7, (maps, 2)) / shape[::-1]
-        return matrices
+            return matrices
+        return matrices[0, :2] if maps == 1 else matrices
 
     def _call(self, function, *arguments, **options):
         def call(backend, image=self.image):
+            if self.is_lone:
+                lone = {**options, **self.options, "layout": None}
+                return function(image[0], *arguments, backend=backend, **lone)[None]
             return function(image, *arguments, backend=backend, **options, **self.options)
 
         shapes = [getattr(each, "shape", each) for each in arguments]
         image = f"{self.dtype} {self.image.shape} {self.image.strides}"
-        call.note = f"seed {self.seed}: {image} {shapes} {options} {self.options}"
+        call.note = f"seed {self.seed}: {image} {shapes} {options} {self.options} lone: {self.is_lone}"
         return call
