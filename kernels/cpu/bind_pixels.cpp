@@ -1,5 +1,6 @@
 // The stages of the pixel mesh, as gpumesh/backends/cpu/pixels.py calls them.
 #include "cpu/bind_arrays.h"
+#include "cpu/filter_job.h"
 
 namespace gpumesh {
 namespace {
@@ -81,6 +82,24 @@ void call_shrink(const SourceArray& source, const TargetArray& target, int64_t x
   GPUMESH_DISPATCH(shrink)(job);
 }
 
+void call_filter(const SourceArray& source, const TargetArray& target, nb::handle geometry,
+                 nb::handle sampler) {
+  const Batch from = to_batch(source), to = to_batch(target);
+  const Grid grid = to_grid(geometry);
+  const auto kind = to_enum<Filter>(sampler.attr("filter"), {"area", "bilinear", "bicubic", "lanczos"});
+  require_alike(from, to, Method::bilinear);
+  require(std::min(grid.x.step, grid.y.step) >> coefficient_bits > 0 && to.width <= from.width &&
+              to.height <= from.height,
+          "an axis grows");
+  const FilterJob job{from,
+                      to,
+                      {kind, grid.x, from.width, to.width},
+                      {kind, grid.y, from.height, to.height},
+                      nb::cast<float>(sampler.attr("opaque"))};
+  const nb::gil_scoped_release unlocked;
+  GPUMESH_DISPATCH(filter)(job);
+}
+
 void call_resize(const SourceArray& source, const TargetArray& target, nb::handle grid, const Bits& bits,
                  nb::handle sampler) {
   const Batch images = to_batch(source);
@@ -97,6 +116,7 @@ const Binding binding([](nb::module_& module) {
   const auto optional_array = nb::arg().noconvert().none();
   module.def("diagonals", call_diagonals, array, nb::arg(), array);
   module.def("shrink", call_shrink, array, array, nb::arg(), nb::arg(), nb::arg());
+  module.def("filter", call_filter, array, array, nb::arg(), nb::arg());
   module.def("resize", call_resize, array, array, nb::arg(), optional_array, nb::arg());
 });
 

@@ -25,6 +25,11 @@ def shrink(jobs: Sequence[Job], sampler: Sampler) -> None:
         native.shrink(source, target, *windows, sampler.opaque)
 
 
+def filter(jobs: Sequence[Job], sampler: Sampler) -> None:
+    for source, target, grid, _ in jobs:
+        native.filter(source, target, grid, sampler)
+
+
 def resize(jobs: Sequence[Job], sampler: Sampler) -> None:
     for job in jobs:
         native.resize(*job, sampler)

@@ -1,10 +1,9 @@
 """The cpu backend, as a `Backend`."""
 
-from gpumesh.backends.cpu.pixels import diagonals, resize, shrink, takes, warp
+from gpumesh.backends.cpu.pixels import diagonals, filter, resize, shrink, takes, warp
 from gpumesh.backends.cpu.raster import draw
 from gpumesh.backends.cpu.refine import refine
 from gpumesh.backends.cpu.surface import gradients, subdivide
-from gpumesh.backends.numpy.filter import filter
 from gpumesh.backends.numpy.pixels import convert, empty, run, unpack
 
 __all__ = [
