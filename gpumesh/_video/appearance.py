@@ -52,7 +52,7 @@ def stored_size(
     height, width = (side + -side % factor for side, factor in zip(wanted, multiple, strict=True))
     if (height, width) != wanted:
         asked, given = ("{1}x{0}".format(*size[::turn]) for size in (wanted, (height, width)))
-        demanded = (settings.shape or (None, None))[::turn]
+        demanded = (settings.shape if isinstance(settings.shape, tuple) else (None, None))[::turn]
         if any(side not in (None, kept) for side, kept in zip(demanded, (height, width), strict=True)):
             raise ValueError(
                 f"this codec cannot store subsampled chroma at {asked}; use {given}, or the codec ffv1"
