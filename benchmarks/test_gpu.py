@@ -8,6 +8,7 @@ if reason := backends.unavailable_reason("cuda"):
     pytest.skip(reason, allow_module_level=True)
 
 from gpumesh._studies.bench import gpu
+from gpumesh._studies.bench.ledger import Ledger
 from gpumesh._studies.bench.presentation import WORKLOAD_COLUMNS
 from gpumesh._studies.bench.workloads import WORKLOADS
 from gpumesh.backends.cuda import timing
@@ -20,9 +21,8 @@ def test_on_a_gpu(name, tables):
     if not timing.is_real():
         gpu.prepared(WORKLOADS[name].small())
         pytest.skip("the results are right, but a simulated GPU has no time to report")
-    contest = gpu.prepared(WORKLOADS[name])
-    row = {"work": name, "floor_ms": contest.floor_ms(), **contest.our_times(SECONDS_EACH)}
-    for peer in gpu.device_peers():
-        row |= contest.peer_times(peer, SECONDS_EACH)
+    ledger = Ledger()
+    row = gpu.time_workload(name, WORKLOADS[name], True, SECONDS_EACH, ledger)
+    assert row, ledger.outcomes[-1].traceback
     cells = {column.title: column.cell(row) for column in WORKLOAD_COLUMNS}
     tables.add("gpu", cells | {"GPU": timing.device_name()})

@@ -2,6 +2,8 @@
 
 import contextlib
 import platform
+import re
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,8 @@ import numpy as np
 import gpumesh
 from gpumesh import backends
 from gpumesh.backends.cpu import native
+
+_GPU_PACKAGES = re.compile(r"numpy|ml-dtypes|cupy.*|cuda-(bindings|toolkit)|nvidia-cuda-nvrtc.*|torch|jax")
 
 
 def _processor() -> str:
@@ -32,22 +36,34 @@ def describe_host() -> dict[str, Any]:
     }
 
 
-def describe_device() -> dict[str, Any]:
-    """`can_be_timed` is false for a simulated device, whose clock stands still."""
+def packages() -> dict[str, str]:
+    """The versions of all that bears on a GPU run. Two CuPys side by side are a common cause of trouble."""
+    found = {(each.name or "").lower().replace("_", "-"): each for each in metadata.distributions()}
+    return {name: found[name].version for name in sorted(found) if _GPU_PACKAGES.fullmatch(name)}
+
+
+def identify_device() -> dict[str, Any]:
+    """What the current device says without a context, and so even if it is full or taken."""
     import cupy
 
+    runtime = cupy.cuda.runtime
+    properties = runtime.getDeviceProperties(runtime.getDevice())
+    return {
+        "name": properties["name"].decode(),
+        "compute_capability": f"{properties['major']}.{properties['minor']}",
+        "memory_gb": properties["totalGlobalMem"] / 1e9,
+        "devices": runtime.getDeviceCount(),
+        "driver_cuda": "{}.{}".format(*divmod(runtime.driverGetVersion() // 10, 100)),
+        "nvrtc": "{}.{}".format(*cupy.cuda.nvrtc.getVersion()),
+        "cupy": cupy.__version__,
+    }
+
+
+def describe_device() -> dict[str, Any]:
+    """`can_be_timed` is false for a simulated device, whose clock stands still."""
     from gpumesh.backends.cuda import timing
 
-    runtime = cupy.cuda.runtime
-    capability = cupy.cuda.Device().compute_capability
-    return {
-        "name": timing.device_name(),
-        "compute_capability": f"{capability[:-1]}.{capability[-1]}",
-        "memory_gb": runtime.memGetInfo()[1] / 1e9,
-        "driver_cuda": "{}.{}".format(*divmod(runtime.driverGetVersion() // 10, 100)),
-        "cupy": cupy.__version__,
-        "can_be_timed": timing.is_real(),
-    }
+    return identify_device() | {"can_be_timed": timing.is_real()}
 
 
 def host_in_words(host: dict[str, Any]) -> str:

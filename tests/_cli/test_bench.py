@@ -1,5 +1,6 @@
 import os
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -9,21 +10,24 @@ from support.reports import Report
 import gpumesh as gm
 from gpumesh import backends
 from gpumesh._studies import peers
-from gpumesh._studies.bench import agreement, gpu, host, plan
+from gpumesh._studies.bench import agreement, gpu, host, plan, workloads
 from gpumesh._studies.bench.study import crossovers
 from gpumesh._studies.clock import using_threads
-from gpumesh.backends.cpu import stages as cpu_stages
-from gpumesh.backends.cuda import stages as cuda_stages
 from gpumesh.backends.cuda import timing
-from gpumesh.backends.methods import METHODS
 
 TINY = plan.QUICK._replace(
     methods=("ddt",), sizes=((8, 8), (16, 24)), batches=(), headline=(16, 24), seconds_each=0
 )
 
 
+CHECKS = agreement.checks(every_build=False)
+FEW = ["resize by 2, ddt", "resize by 2, bicubic", "rotate by 27 degrees"]
+
+
 @pytest.fixture(autouse=True)
 def small_study(monkeypatch):
+    monkeypatch.setattr(agreement, "checks", lambda every_build: {name: CHECKS[name] for name in FEW})
+    monkeypatch.setattr(workloads, "WORKLOADS", {"a work": workloads.Enlarge(1, (24, 32))})
     monkeypatch.setattr(plan, "QUICK", TINY)
     monkeypatch.setattr(peers, "PEERS", {"pillow": peers.Pillow})
     for module in (host, gpu):
@@ -80,10 +84,10 @@ def test_a_gpu_with_a_clock_gets_its_times_apart(simulator, tmp_path, monkeypatc
 
     def made_up_seconds(call, repeats):
         call()
-        return 1e-3 if call.func is gm.resize else 1e-6 * call.args[-1]
+        return 1e-6 * call.args[-1] if "async" in getattr(call, "func", call).__name__ else 1e-3
 
     monkeypatch.setattr(timing, "kernel_seconds", made_up_seconds)
-    result, report = bench(tmp_path, "--no-peers")
+    result, report = bench(tmp_path)
     from_host, resident = (
         r for r in report.results["summary"] if r["backend"] == "cuda" and r["width"] == 24
     )
@@ -95,6 +99,12 @@ def test_a_gpu_with_a_clock_gets_its_times_apart(simulator, tmp_path, monkeypatc
     assert "Compile ms" in result.stdout and report.results["gpu"]["name"] in result.stdout
     assert "Where the GPU starts to win" in report.texts and len(report.results["crossovers"]) == 2
     assert "CUPY_CACHE_IN_MEMORY" not in os.environ
+    [work] = report.results["workloads"]
+    assert [work[f"{part}_ms"] for part in ("floor", "kernel", "cupyx_kernel")] == pytest.approx(
+        [11.52, 1, 1]
+    )
+    summary = (tmp_path / "summary.md").read_text(encoding="utf-8")
+    assert "| a work | 11.5 | 1.00 |" in summary and "SKIPPED GPU workloads by torch: a work." in summary
 
 
 def test_compile_time_is_what_the_first_call_adds(monkeypatch):
@@ -106,22 +116,90 @@ def test_compile_time_is_what_the_first_call_adds(monkeypatch):
     assert (gpu._compile_seconds("ddt"), cached_in_memory) == (3, ["1", "1"])
 
 
-@pytest.mark.parametrize(("name", "stages"), [("cpu", cpu_stages), ("cuda", cuda_stages)])
-def test_one_wrong_byte_stops_it(tmp_path, monkeypatch, name, stages):
-    def faulty(jobs, sampler, resize=stages.resize):
-        resize(jobs, sampler)
-        jobs[0].target[0, 0, 0, 0] ^= 1
-
-    monkeypatch.setattr(stages, "resize", faulty)
-    result = run("bench", "--quick", "--out", tmp_path)
-    assert result.exit_code == 1 and f"{name} differs from numpy in 1 of" in result.stderr
-    assert not result.stdout and not list(tmp_path.iterdir())
+def outcomes(folder, status):
+    return {
+        (each["group"], each["name"]) for each in Report(folder).results["checks"] if each["status"] == status
+    }
 
 
-def test_the_full_study_checks_every_method_and_dtype():
-    checks = dict(agreement.checks(plan.FULL))
-    assert len(checks) == len(METHODS) * 3 * 3
-    assert checks["ddt, uint16, resize by 2"](backend="cpu").dtype == np.uint16
+def spoil(monkeypatch, name, fault):
+    """Pass the result of one check through `fault(result, backend)`."""
+    check = CHECKS[name]
+
+    def function(*arrays, backend):
+        return fault(check.function(*arrays, backend=backend), backend)
+
+    monkeypatch.setitem(CHECKS, name, check._replace(function=function))
+
+
+def test_every_failure_is_listed_and_the_rest_still_runs(tmp_path, monkeypatch):
+    def one_wrong_byte(result, backend):
+        result[0, 0, 0, 0] ^= backend == "cpu"
+        return result
+
+    def refusal(result, backend):
+        if backend == "cuda":
+            raise OSError("two\nlines ```\n```")
+        return result
+
+    spoil(monkeypatch, FEW[0], one_wrong_byte)
+    spoil(monkeypatch, FEW[1], refusal)
+    result = run("bench", "--quick", "--no-times", "--out", tmp_path)
+    assert result.exit_code == 1 and "3 of the checks failed" in result.stderr
+    on_gpu = {(f"Equal bytes on cuda, {place} arrays", FEW[1]) for place in ("host", "device")}
+    assert outcomes(tmp_path, "failed") == {("Equal bytes on cpu", FEW[0]), *on_gpu}
+    assert ("Equal bytes on cuda, device arrays", FEW[2]) in outcomes(tmp_path, "passed")
+    summary = (tmp_path / "summary.md").read_text(encoding="utf-8")
+    for text in (result.stdout, summary, " ".join(Report(tmp_path).texts)):
+        assert "cpu differs from numpy in 1 of" in text and "OSError: two lines" in text
+        assert f"numpy {np.__version__}" in text and "NVRTC" in text
+    assert [line for line in summary.splitlines() if line.startswith("`")] == ["```text", "```"]
+    assert len(summary.splitlines()) < 40
+
+
+def test_a_wrong_result_is_not_timed(no_gpu, tmp_path, monkeypatch):
+    monkeypatch.setattr(host, "resize", lambda *arguments, **options: ~gm.resize(*arguments, **options))
+    assert run("bench", "--quick", "--out", tmp_path).exit_code == 1
+    assert len(outcomes(tmp_path, "failed")) == 2 and not Report(tmp_path).rows
+
+
+def test_a_fault_that_ends_the_context_is_named_once_and_can_be_skipped(simulator, tmp_path, monkeypatch):
+    with ExitStack() as lost:
+
+        def fault(result, backend):
+            if backend == "cuda":
+                lost.enter_context(simulator.no_context(700))
+            return result
+
+        spoil(monkeypatch, FEW[1], fault)
+        result = run("bench", "--quick", "--no-times", "--out", tmp_path)
+    assert result.exit_code == 1 and f"add --skip '{FEW[1]}'" in result.stdout
+    assert outcomes(tmp_path, "failed") == {("Equal bytes on cuda, host arrays", FEW[1])}
+    assert ("Equal bytes on cpu", FEW[2]) in outcomes(tmp_path, "passed")
+    bench(tmp_path, "--no-times", "--skip", FEW[1])
+    assert ("Equal bytes on cuda, device arrays", FEW[2]) in outcomes(tmp_path, "passed")
+
+
+def test_a_card_that_is_taken_is_still_described(simulator, tmp_path):
+    with simulator.no_context(46):
+        result = run("bench", "--quick", "--no-times", "--out", tmp_path)
+    assert result.exit_code == 1 and "compute capability" in result.stdout
+    assert outcomes(tmp_path, "failed") == {("The GPU", "start a context")}
+
+
+def test_without_the_native_module_the_gpu_is_still_checked(simulator, tmp_path, monkeypatch):
+    monkeypatch.setattr(backends.cpu, "unavailable_reason", lambda: "it was not built")
+    result, report = bench(tmp_path)
+    assert "The cpu backend was not run: it was not built." in result.stdout and not report.rows
+    assert ("Equal bytes on cuda, device arrays", FEW[0]) in outcomes(tmp_path, "passed")
+
+
+def test_a_run_that_checks_nothing_does_not_pass():
+    result = run("bench", "--quick", "--no-times", "--skip", "")
+    assert result.exit_code == 1 and "nothing was checked" in result.stderr
+
+
+def test_threads_double_in_the_full_study():
     assert (plan.FULL.thread_counts(12), TINY.thread_counts(12)) == ([1, 2, 4, 8, 12], [1, 12])
     assert plan.FULL.thread_counts(1) == TINY.thread_counts(1) == [1]
 

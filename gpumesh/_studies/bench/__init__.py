@@ -1,1 +1,1 @@
-"""The speed study: check that the backends agree, then time them and the peers over a sweep."""
+"""The acceptance test and speed study: check every kernel and the streams, then time backends and peers."""

@@ -1,6 +1,6 @@
 """Times on a GPU: compiling, transfers, kernels, and whole calls. Importing this needs CuPy."""
 
-import importlib.util
+import importlib
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,10 +9,13 @@ from typing import Any
 
 import cupy
 
-from gpumesh import metrics, resize
-from gpumesh._studies.bench.agreement import SAMPLE, require_same_bytes
+from gpumesh import backends, metrics, resize
+from gpumesh._files.errors import cause
+from gpumesh._studies.bench.agreement import SMALL, require_same_bytes
 from gpumesh._studies.bench.host import COPY_BYTES, row_of
+from gpumesh._studies.bench.ledger import Ledger, Skipped
 from gpumesh._studies.bench.plan import SCALE, Workload
+from gpumesh._studies.bench.samples import sample_images
 from gpumesh._studies.bench.workloads import Enlarge, Work
 from gpumesh._studies.clock import best_time
 from gpumesh._studies.peers import Call
@@ -52,7 +55,7 @@ def _without_disk_cache() -> Iterator[None]:
 
 def _compile_seconds(method: str) -> float:
     """How much longer the first call takes than the next."""
-    call = partial(resize, SAMPLE.images(), SAMPLE.target, method=method, backend="cuda")
+    call = partial(resize, sample_images(2, SMALL), scale=SCALE, method=method, backend="cuda")
     with _without_disk_cache():
         return max(best_time(call, 0) - best_time(call, 0), 0)
 
@@ -109,14 +112,35 @@ class Contest:
         return _times(self.peer(name), budget, f"{name}_")
 
 
-def prepared(work: Work, reference: str = "cpu") -> Contest:
-    source = work.source()
+def prepared(work: Work) -> Contest:
+    source, reference = work.source(), "numpy" if backends.unavailable_reason("cpu") else "cpu"
     return Contest(work, source, work.with_gpumesh(source, reference)())
 
 
-def device_peers() -> list[str]:
-    has_torch = importlib.util.find_spec("torch") and importlib.import_module("torch").cuda.is_available()
-    return ["torch", "cupyx"] if has_torch else ["cupyx"]
+def _time_peer(contest: Contest, name: str, budget: float) -> Row:
+    """A peer that fails is no fault of gpumesh's."""
+    try:
+        if name == "torch" and not importlib.import_module("torch").cuda.is_available():
+            raise RuntimeError("this torch has no CUDA")
+        return contest.peer_times(name, budget)
+    except Exception as error:
+        raise Skipped(cause(error)) from error
+
+
+def time_workload(name: str, work: Work, with_peers: bool, budget: float, ledger: Ledger) -> Row | None:
+    """Milliseconds, or None if gpumesh's result was wrong."""
+
+    def ours() -> tuple[Contest, Row]:
+        contest = prepared(work)
+        return contest, {"work": name, "floor_ms": contest.floor_ms(), **contest.our_times(budget)}
+
+    if not (timed := ledger.attempt("GPU workloads", name, ours, on_gpu=True)):
+        return None
+    contest, row = timed
+    for peer in ("torch", "cupyx") if with_peers else ():
+        call = partial(_time_peer, contest, peer, budget)
+        row |= ledger.attempt(f"GPU workloads by {peer}", name, call, on_gpu=True) or {}
+    return row
 
 
 class Gpu:

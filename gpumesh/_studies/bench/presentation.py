@@ -1,18 +1,18 @@
-"""A speed study's results as text and as a page."""
+"""A speed study's results as text, as Markdown and as a page."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from operator import itemgetter
 from xml.etree.ElementTree import Element
 
+from gpumesh._studies.bench import summary
 from gpumesh._studies.bench.plan import BATCHED_SIZE, SCALE, Plan
+from gpumesh._studies.bench.summary import Results
 from gpumesh._studies.machine import host_in_words
 from gpumesh._studies.report.markup import bullets, page, tag
 from gpumesh._studies.report.plots import Series, plot
 from gpumesh._studies.report.tables import Column, Row, Table, three_figures
 from gpumesh.backends import BACKENDS
 from gpumesh.backends.methods import METHODS
-
-Results = dict[str, Any]
 
 # The peers' method that each of ours would replace.
 _COUNTERPARTS = {name: method.counterpart for name, method in METHODS.items() if method.counterpart}
@@ -44,6 +44,12 @@ WORKLOAD_COLUMNS = [
     ),
     Column("host_to_host_ms", "gpumesh, host to host", three_figures),
 ]
+_WORKLOADS_TITLE = "GPU workloads, in milliseconds"
+_ABOUT_WORKLOADS = (
+    "Arrays start and end on the device, but for the last column. Kernels are timed by CUDA events, from a "
+    "cold cache; a whole call includes Python. The peers interpolate bilinearly. Writing alone is the time "
+    "to fill as many bytes as the source and the result hold."
+)
 _ABOUT_SPEEDS = (
     "The best of repeated calls, each of which allocates its result. Pixels are the output's. GB/s counts "
     "the input and the output once, and the last column sets that against a plain copy in the same memory."
@@ -85,21 +91,26 @@ def _gpu_parts(rows: Sequence[Row]) -> list[Row]:
 
 
 def _findings(results: Results) -> Iterator[str]:
-    machine, gpu, agreed = results["machine"], results["gpu"], results["equal_bytes"]
+    machine, gpu = results["machine"], results["gpu"]
     yield f"CPU: {host_in_words(machine)}."
-    one, every = machine["copy"][0], machine["copy"][-1]
-    on_all = f" and {every['gb_per_s']:.1f} on {every['threads']} threads" * (every is not one)
-    yield f"Its memory copies at {one['gb_per_s']:.1f} GB/s on one thread{on_all}."
+    if reason := results["why_no_cpu_backend"]:
+        yield f"The cpu backend was not run: {reason}."
+    if machine["copy"]:
+        one, every = machine["copy"][0], machine["copy"][-1]
+        on_all = f" and {every['gb_per_s']:.1f} on {every['threads']} threads" * (every is not one)
+        yield f"Its memory copies at {one['gb_per_s']:.1f} GB/s on one thread{on_all}."
     if gpu:
-        software = f"driver for CUDA {gpu['driver_cuda']}, CuPy {gpu['cupy']}"
-        yield f"GPU: {gpu['name']} (compute capability {gpu['compute_capability']}); {software}."
+        hardware = f"compute capability {gpu['compute_capability']}, {gpu['memory_gb']:.0f} GB"
+        software = f"driver for CUDA {gpu['driver_cuda']}, NVRTC {gpu['nvrtc']}, CuPy {gpu['cupy']}"
+        yield f"GPU: {gpu['name']} ({hardware}); {software}."
     if reason := results["why_no_gpu_times"]:
         yield f"No GPU was timed: {reason}."
     else:
         copy, up, down = (gpu[f"{name}_gb_per_s"] for name in ("copy", "upload", "download"))
         yield f"Its memory copies at {copy:.0f} GB/s; the bus carries {up:.1f} GB/s up and {down:.1f} down."
-    yield f"Peers: {', '.join(map(' '.join, results['peers'].items())) or 'none'}."
-    yield f"Equal bytes on {', '.join(agreed['backends'])}: all {len(agreed['cases'])} checks passed."
+    for title in ("packages", "peers"):
+        yield f"{title.title()}: {', '.join(map(' '.join, results[title].items())) or 'none'}."
+    yield summary.verdict(results)
 
 
 def _crossovers(results: Results) -> Table:
@@ -112,32 +123,56 @@ def _crossovers(results: Results) -> Table:
     )
 
 
+def _gpu_tables(results: Results) -> dict[str, Table]:
+    tables = {
+        _WORKLOADS_TITLE: Table(WORKLOAD_COLUMNS, results["workloads"]),
+        "The input size from which the GPU beats the CPU": _crossovers(results),
+    }
+    return {title: table for title, table in tables.items() if table.rows}
+
+
 def as_text(results: Results, plan: Plan) -> str:
     title, rows = _headline(results, plan)
+    tables = {
+        title: Table([_METHOD, _RUNNER, *_SPEEDS], rows),
+        "Where the GPU's time goes": Table([_METHOD, *_GPU_PARTS], _gpu_parts(rows)),
+        **_gpu_tables(results),
+    }
     parts = [
         "\n".join(_findings(results)),
-        f"{title}:\n{Table([_METHOD, _RUNNER, *_SPEEDS], rows).as_text()}",
+        *(f"{title}:\n{table.as_text()}" for title, table in tables.items() if table.rows),
+        summary.tallies(results).as_text(),
+        "\n".join(summary.problems(results)),
     ]
-    if gpu_rows := _gpu_parts(rows):
-        parts.append(f"Where the GPU's time goes:\n{Table([_METHOD, *_GPU_PARTS], gpu_rows).as_text()}")
-        parts.append(f"The input size from which the GPU beats the CPU:\n{_crossovers(results).as_text()}")
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
+
+
+def as_markdown(results: Results) -> str:
+    return summary.as_markdown(results, list(_findings(results)), _gpu_tables(results))
 
 
 def as_page(results: Results, plan: Plan) -> str:
-    (title, headline), rows = _headline(results, plan), _labelled(results)
-    every_row = Table([_METHOD, _RUNNER, *_WORK, *_SPEEDS], rows).as_html()
     contents = [
         tag("div", bullets(_findings(results)), class_="finding"),
-        tag("h2", title),
-        Table([_METHOD, _RUNNER, *_SPEEDS], headline).as_html(),
-        tag("p", _ABOUT_SPEEDS),
-        *_gpu_sections(results, rows),
-        *_plots(rows, headline, plan),
-        tag("h2", "Each measurement"),
-        tag("details", tag("summary", "All rows"), every_row),
+        summary.tallies(results).as_html(),
+        bullets(summary.problems(results)),
     ]
-    return page(f"How fast gpumesh enlarges ×{SCALE} here", contents)
+    if results["workloads"]:
+        table = Table(WORKLOAD_COLUMNS, results["workloads"]).as_html()
+        contents += [tag("h2", _WORKLOADS_TITLE), table, tag("p", _ABOUT_WORKLOADS)]
+    if rows := _labelled(results):
+        title, headline = _headline(results, plan)
+        every_row = Table([_METHOD, _RUNNER, *_WORK, *_SPEEDS], rows).as_html()
+        contents += [
+            tag("h2", title),
+            Table([_METHOD, _RUNNER, *_SPEEDS], headline).as_html(),
+            tag("p", _ABOUT_SPEEDS),
+            *_gpu_sections(results, rows),
+            *_plots(rows, headline, plan),
+            tag("h2", "Each measurement"),
+            tag("details", tag("summary", "All rows"), every_row),
+        ]
+    return page("Whether gpumesh is right here, and how fast", contents)
 
 
 def _gpu_sections(results: Results, rows: Sequence[Row]) -> Iterator[Element]:
@@ -154,19 +189,22 @@ def _plots(rows: Sequence[Row], headline: Sequence[Row], plan: Plan) -> Iterator
     rows = [row for row in rows if row["backend"] != "numpy"]  # so slow that it would squash the others
     methods = [method for method in plan.methods if method in _COUNTERPARTS] or plan.methods
     for method in methods:
-        yield tag("h2", f"{method}, by size")
         singles = _with_rivals(_having(rows, batch=1), method)
-        yield _plot(
-            singles, _line_name, lambda row: row["width"] * row["height"] / 1e6, "Megapixels of input"
+        yield from _plot(
+            f"{method}, by size",
+            singles,
+            _line_name,
+            lambda row: row["width"] * row["height"] / 1e6,
+            "Megapixels of input",
         )
     if plan.batches:
         height, width = BATCHED_SIZE
-        yield tag("h2", f"{methods[0]}, by the number of {width}x{height} images in a call")
+        title = f"{methods[0]}, by the number of {width}x{height} images in a call"
         batches = _with_rivals(_having(rows, height=height, width=width), methods[0])
-        yield _plot(batches, _line_name, lambda row: row["batch"], "Images")
-    yield tag("h2", "The cpu backend, by threads")
-    yield _plot(
-        _having(headline, backend="cpu"), lambda row: row["method"], lambda row: row["threads"], "Threads"
+        yield from _plot(title, batches, _line_name, itemgetter("batch"), "Images")
+    on_cpu = _having(headline, backend="cpu")
+    yield from _plot(
+        "The cpu backend, by threads", on_cpu, itemgetter("method"), itemgetter("threads"), "Threads"
     )
 
 
@@ -183,12 +221,13 @@ def _line_name(row: Row) -> str:
 
 
 def _plot(
-    rows: Sequence[Row], name: Callable[[Row], str], x: Callable[[Row], float], x_title: str
-) -> Element:
+    title: str, rows: Sequence[Row], name: Callable[[Row], str], x: Callable[[Row], float], x_title: str
+) -> list[Element]:
+    """Nothing, if every measurement for it failed or was skipped."""
     lines: dict[tuple[str, bool], list[tuple[float, float]]] = {}
     for row in rows:
         lines.setdefault((name(row), row["backend"] not in BACKENDS), []).append(
             (x(row), row["megapixels_per_s"])
         )
     series = [Series(label, sorted(points), is_peer) for (label, is_peer), points in lines.items()]
-    return plot(series, x_title, _RATE, logarithmic_y=True)
+    return [tag("h2", title), plot(series, x_title, _RATE, logarithmic_y=True)] if series else []

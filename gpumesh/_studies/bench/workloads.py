@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 import gpumesh
-from gpumesh._studies.bench.plan import sample_images
+from gpumesh._studies.bench.samples import sample_frame, sample_images
 from gpumesh._studies.peers import Call
 from gpumesh.backends.jobs import Array, Size
 
@@ -70,12 +70,10 @@ class Enlarge(Work):
 
 @dataclass(frozen=True)
 class Frame(Enlarge):
-    """A video frame as a decoder leaves it: rows of luma, and under them rows of interleaved U and V."""
+    """A video frame as a GPU's decoder leaves it."""
 
     def source(self) -> Any:
-        image = sample_images(1, self.size, self.dtype)[0]
-        frame = np.vstack([image[..., 1], image[::2, ::2, ::2].reshape(-1, self.size[1])])
-        return frame if self.dtype == "uint8" else frame & 0xFFC0
+        return sample_frame(self.size, self.dtype)
 
     def batches(self, images: Any) -> list[Array]:
         height = len(images) * 2 // 3

@@ -1,4 +1,4 @@
-"""The three files of a report."""
+"""The files of a report."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from gpumesh._base.atomic import atomic_write
 from gpumesh._files.errors import one_line
 from gpumesh._studies.report.tables import Row
 
-PAGE, JSON, CSV = "index.html", "results.json", "results.csv"
+PAGE, JSON, CSV, SUMMARY = "index.html", "results.json", "results.csv", "summary.md"
 
 
 def prepare_folder(folder: Path) -> None:
@@ -28,8 +28,12 @@ def prepare_folder(folder: Path) -> None:
 def write_report(folder: Path, results: dict[str, Any], rows: Sequence[Row], page: str) -> None:
     document = json.dumps(_strict(results), indent=1, allow_nan=False) + "\n"
     for name, text in ((JSON, document), (CSV, _as_csv(rows)), (PAGE, page)):
-        with atomic_write(folder / name) as file:
-            file.write(text.encode())
+        write_text(folder / name, text)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode())
 
 
 def _strict(value: Any) -> Any:

@@ -43,6 +43,15 @@ class Table(NamedTuple):
             padded.append([pad(cell, width) for cell in cells])
         return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 
+    def as_markdown(self) -> str:
+        """For cells that the package wrote itself: nothing is escaped."""
+        lines = [
+            [column.title for column in self.columns],
+            ["---:" if column.show else "---" for column in self.columns],
+            *([column.cell(row) for column in self.columns] for row in self.rows),
+        ]
+        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
     def as_html(self) -> Element:
         kinds = ["number" if column.show else "text" for column in self.columns]
         lines = [tag("tr") for _ in self.rows]
