@@ -48,8 +48,17 @@ GPUMESH_COMPARISON(operator==, "eq")
 GPUMESH_COMPARISON(operator!=, "neu")
 #undef GPUMESH_COMPARISON
 
-GPUMESH_INLINE Real operator-(Real a) { return __uint_as_float(__float_as_uint(a.value) ^ 0x80000000u); }
-GPUMESH_INLINE Real magnitude(Real a) { return __uint_as_float(__float_as_uint(a.value) & 0x7fffffffu); }
+// From sm_100 on, NVRTC sees through a mask on the sign bit, and makes it an instruction that flushes.
+#define GPUMESH_SIGN(name, instruction)                        \
+  GPUMESH_INLINE Real name(Real a) {                           \
+    float result;                                              \
+    asm(instruction " %0, %1;" : "=f"(result) : "f"(a.value)); \
+    return result;                                             \
+  }
+GPUMESH_SIGN(operator-, "neg.f32")
+GPUMESH_SIGN(magnitude, "abs.f32")
+#undef GPUMESH_SIGN
+
 GPUMESH_INLINE Real from_bits(unsigned bits) { return __uint_as_float(bits); }
 
 #else
