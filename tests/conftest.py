@@ -17,6 +17,15 @@ if os.environ.get("GPUMESH_TEST_GPU") == "simulated" or not gpusim.has_real_gpu(
     gpusim.install()
 
 
+def pytest_terminal_summary(terminalreporter, config):
+    """Lists what was skipped: `pytest @.pytest_cache/d/skipped/ids` runs it again."""
+    if hasattr(config, "cache"):
+        ids = dict.fromkeys(report.nodeid for report in terminalreporter.stats.get("skipped", []))
+        (config.cache.mkdir("skipped") / "ids").write_text(
+            "".join(f"{each}\n" for each in ids), encoding="utf-8"
+        )
+
+
 @pytest.fixture(params=backends.BACKENDS)
 def backend(request):
     return request.param

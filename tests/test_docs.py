@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 from skimage import data
+from support.torchvision import import_torchvision
 
 import gpumesh as gm
 
@@ -23,6 +24,8 @@ def examples(name):
 
 @pytest.mark.parametrize("name", [name for name in PAGES if examples(name)])
 def test_examples_run(name, tmp_path, monkeypatch):
+    if "from torchvision" in text(name):
+        import_torchvision()
     if "import torch" in text(name):
         pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
