@@ -10,7 +10,7 @@ from support.cases import Case
 from gpumesh.backends import cuda
 from gpumesh.backends.cuda import launch, tasks
 
-ARCHITECTURES = [75, 80, 86, 89, 90, 100, 120]
+ARCHITECTURES = [60, 61, 70, 75, 80, 86, 89, 90, 100, 120]
 
 
 def declared_kernels():

@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from types import SimpleNamespace
 
 import cupy
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
+from gpumesh._studies.bench.streams import Foreign
 
 IMAGES = noise((3, 12, 20, 3))
 MATRICES = np.array([[[0.8, 0.3, shift], [-0.1, 0.9, 2]] for shift in range(3)])
@@ -22,27 +22,6 @@ CALLS = {
     "refined": lambda images: gm.resize(images, scale=2, method="refined"),
     "diagonals": gm.diagonals,
 }
-
-
-class Foreign:
-    """An array of some other library, whose work runs on a stream of its own."""
-
-    def __init__(self, array, stream):
-        self.array, self.stream = array, stream
-
-    def __dlpack_device__(self):
-        return self.array.__dlpack_device__()
-
-    def __dlpack__(self, **options):
-        with self.stream:
-            return self.array.__dlpack__(**options)
-
-    def __array_namespace__(self):
-        return SimpleNamespace(from_dlpack=self.from_dlpack)
-
-    def from_dlpack(self, other):
-        other.__dlpack__(stream=self.stream.ptr or 1)  # by which the owner makes this stream wait
-        return Foreign(other, self.stream)
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)

@@ -86,3 +86,9 @@ def test_an_array_on_another_device_is_refused(simulator):
         values = cupy.empty(4, np.float32)
     with pytest.raises(TypeError, match="on device 0, got one on 1"):
         launch.launch(SCALE, 1, 32, values, 2, 1)
+
+
+def test_a_struct_goes_as_an_array_because_cupy_14_0_truncates_large_scalars():
+    struct = np.dtype([("words", "i8", 31)], align=True)
+    converted = launch._convert(struct, (range(31),))
+    assert (type(converted), converted.size, converted.nbytes) == (np.ndarray, 1, 248)
