@@ -11,7 +11,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SCRIPT = f"""
+import sys
 import warnings
+
+# An editable install would be found before the path is looked at.
+sys.meta_path[:] = [finder for finder in sys.meta_path if "gpumesh" not in type(finder).__module__]
+
 import numpy as np
 import gpumesh as gm
 from gpumesh._cli import main
@@ -37,11 +42,9 @@ def check(site, lack):
     script = site / "script.py"
     script.write_text(SCRIPT, encoding="utf-8")
     runner = [Path(gpusim.__file__).with_name("run.py")] if gpusim.installed() else []
-    # An editable install is found before the path is looked at, unless .pth files are left unread.
-    paths = os.pathsep.join([str(site), *(path for path in sys.path if "site-packages" in path)])
     done = subprocess.run(
-        [sys.executable, "-S", *runner, script],
-        env={**os.environ, "PYTHONPATH": paths},
+        [sys.executable, *runner, script],
+        env={**os.environ, "PYTHONPATH": str(site)},
         capture_output=True,
         text=True,
         cwd=site,

@@ -71,7 +71,7 @@ def test_each_missing_piece_is_named(owner, name, replacement, reason, monkeypat
 def heavy_job(monkeypatch):
     """A call that `auto` would send to a GPU, and that checks its result."""
     monkeypatch.setattr(backends, "_SAVING_WORTH_A_TRANSFER", 1)
-    image = noise((5, 7, 3))
+    image = noise((1, 5, 7, 3))
     expected = gm.resize(image, scale=2, method="bicubic", backend="numpy")
     return lambda **how: assert_same_bytes(gm.resize(image, scale=2, method="bicubic", **how), expected)
 

@@ -85,10 +85,10 @@ def test_a_dlpack_input_is_let_go_by_the_first_call_after_its_kernel():
     gm.resize(Foreign(array, cupy.cuda.get_current_stream()), scale=2)
     del array
     cupy.cuda.runtime.deviceSynchronize()
-    assert alive()
+    assert alive() is not None
     gm.resize(cupy.asarray(IMAGE), scale=2)
     gc.collect(0)
-    assert not alive()
+    assert alive() is None
 
 
 def test_the_host_waits_for_an_out_whose_library_cannot_be_made_to(simulator):
