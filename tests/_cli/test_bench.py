@@ -28,6 +28,7 @@ FEW = ["resize by 2, ddt", "resize by 2, bicubic", "rotate by 27 degrees"]
 def small_study(monkeypatch):
     monkeypatch.setattr(agreement, "checks", lambda every_build: {name: CHECKS[name] for name in FEW})
     monkeypatch.setattr(workloads, "WORKLOADS", {"a work": workloads.Enlarge(1, (24, 32))})
+    monkeypatch.setattr("gpumesh._studies.bench.streams.CASES", {})
     monkeypatch.setattr(plan, "QUICK", TINY)
     monkeypatch.setattr(peers, "PEERS", {"pillow": peers.Pillow})
     for module in (host, gpu):

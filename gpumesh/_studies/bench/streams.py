@@ -12,6 +12,8 @@ import cupyx
 import numpy as np
 
 import gpumesh as gm
+from gpumesh._studies.bench.ledger import Skipped
+from gpumesh.backends.cuda import tensors
 from gpumesh.backends.cuda.timing import keep_busy
 from gpumesh.backends.jobs import Array
 
@@ -19,10 +21,6 @@ CASES: dict[str, Callable[[], None]] = {}
 
 _SHAPE = (12, 20, 3)
 _Body = TypeVar("_Body", bound=Callable[[Array, Array], None])
-
-
-class Skipped(Exception):
-    """The case needs something that this machine lacks."""
 
 
 class Foreign:
@@ -177,8 +175,6 @@ def _tensor(array: Array, device: str = "cuda") -> Any:
 
 
 def _keep_torch_busy() -> None:
-    from gpumesh.backends.cuda import tensors
-
     with tensors.current_stream(cupy.cuda.runtime.getDevice()):
         keep_busy()
 

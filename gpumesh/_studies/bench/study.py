@@ -28,6 +28,11 @@ def run_bench(plan: Plan, *, with_times: bool, with_peers: bool, skip: Sequence[
     checks = agreement.checks(plan.checks_every_build)
     for name, check in _progress(checks.items(), "Checking"):
         agreement.run_check(name, check, ledger)
+    if device:
+        from gpumesh._studies.bench.streams import CASES
+
+        for name, case in _progress(CASES.items(), "Checking streams"):
+            ledger.attempt("Streams and allocators", name, case, on_gpu=True)
 
     peers = installed_peers() if with_times and with_peers else []
     rows: list[Row] = []
