@@ -30,7 +30,7 @@ def compile_source(source, options, architecture):
         nvrtc.destroyProgram(program)
     _, *parts = re.split(r"Compiling entry function '(\w+)'", log)
     kernels = {name: _resources(report) for name, report in zip(parts[::2], parts[1::2], strict=True)}
-    return kernels, re.findall(r".*warning.*", log)
+    return kernels, [line for line in re.findall(r".*warning.*", log) if "Architectures prior to" not in line]
 
 
 def compile_file(file, defines, architecture):
