@@ -13,7 +13,7 @@ from support.images import assert_same_bytes, noise
 import gpumesh as gm
 from gpumesh._studies.clock import using_threads
 
-OPERATIONS = ["diagonals", "resize", "warp"]
+OPERATIONS = ["diagonals", "resize", "crop", "warp", "wrap"]
 
 
 @cache
@@ -24,7 +24,7 @@ def call_and_reference(operation, seed):
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 @pytest.mark.parametrize(
-    "seeds", [range(250), pytest.param(range(250, 3000), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(200), pytest.param(range(200, 3000), marks=pytest.mark.slow)], ids=str
 )
 def test_cpu_matches_the_reference(operation, seeds, instruction_set):
     for seed in seeds:

@@ -44,7 +44,7 @@ constexpr int make_words(int byte) {
 template <int period>
 class TurnedBytes {
  public:
-  static constexpr int words = period == 3 ? 3 : 4, block_pixels = 4 * words / period;
+  static constexpr int words = period == 3 ? 3 : 4;
 
   TurnedBytes(const uint8_t* const* rows, int width, Shorts* pairs, int capacity)
       : rows_(rows), pairs_(pairs), width_(width), capacity_(capacity) {}
@@ -57,21 +57,24 @@ class TurnedBytes {
 
  private:
   GPUMESH_ONE_COPY GPUMESH_FLATTEN void turn(int first) {
-    first_ = first, end_ = first + capacity_;
-    const uint8_t* const* rows = rows_;
+    // What is turned already moves to the front.
+    const int next = std::max(first, end_);
     Shorts* pairs = pairs_;
+    for (const Shorts* kept = next > first ? at(first) : pairs; pairs < pairs_ + (next - first) / 2 * period;)
+      *own_register(pairs++) = *kept++;
+    first_ = first, end_ = next + capacity_;
+    const uint8_t* const* rows = rows_;
     const int64_t end = int64_t(std::min(end_, width_)) * period;
-    for (int64_t offset = int64_t(first) * period, turn = 0; offset < end;
-         offset += 4 * words, pairs += 2 * words) {
-      Floats blocks[4];
-      for (int k = 0; k < 4; ++k) {
-        blocks[k] = Floats(pick<make_words<period>>(Bytes(load_row_blocks(rows, offset, k))));
-        if (k < lanes / 4) __builtin_prefetch(rows[turn++ % lanes] + offset + 384);
+    for (int64_t offset = int64_t(next) * period; offset < end; offset += blocks_at_once * 4 * words) {
+      Floats blocks[blocks_at_once][4];
+      load_row_blocks<4 * words>(rows, offset, blocks);
+#pragma GCC unroll 4
+      for (auto& four : blocks) {
+        for (Floats& block : four) block = Floats(pick<make_words<period>>(Bytes(block)));
+        Ints turned[4];
+        transpose<words>(four, turned);
+        for (int k = 0; k < words; ++k) *pairs++ = even_bytes(turned[k]), *pairs++ = odd_bytes(turned[k]);
       }
-      Ints turned[4];
-      transpose<words>(blocks, turned);
-      for (int k = 0; k < words; ++k)
-        pairs[2 * k] = even_bytes(turned[k]), pairs[2 * k + 1] = odd_bytes(turned[k]);
     }
   }
 
@@ -86,7 +89,8 @@ constexpr int together(int period) { return period == 1 ? 4 : 2; }
 template <int period>
 GPUMESH_FLATTEN void sum_along(const Windows& windows, TurnedBytes<period> turned, uint8_t* const* to) {
   constexpr int pixels = together(period);
-  const int size = windows.size, taps = windows.most_taps, bits = windows.fixed_bits;
+  const int size = windows.size, taps = windows.most_taps;
+  const Ints bits = Ints{} + windows.fixed_bits, half = (Ints{} + 1) << (bits - 1);
   const Windows::Span* spans = windows.spans.data();
   for (int start = 0; start < size; start += 16) {
     Ints results[16 * period];
@@ -98,15 +102,14 @@ GPUMESH_FLATTEN void sum_along(const Windows& windows, TurnedBytes<period> turne
       Ints sums[pixels * period];
       for (int k = 0; k < pixels; ++k)
         pairs[k] = turned.at(spans[index(k)].first), weights[k] = windows.fixed_weights(index(k));
-      for (Ints& sum : sums) sum = Ints{} + (1 << (bits - 1));
-      int64_t pair = 0;
-      do {
-        for (int k = 0; k < pixels; ++k)
+      for (Ints& sum : sums) sum = half;
+      for (int left = taps; left > 0; left -= 2)
+        for (int k = 0; k < pixels; ++k) {
           for (int c = 0; c < period; ++c)
-            sums[k * period + c] +=
-                multiply_pairs(pairs[k][pair * period + c], weight_pair(weights[k] + 2 * pair));
-      } while (2 * ++pair < taps);
-      for (int k = 0; k < pixels * period; ++k) results[x * period + k] = sums[k] >> (Ints{} + bits);
+            sums[k * period + c] += multiply_pairs(weight_pair(weights[k]), pairs[k][c]);
+          pairs[k] = own_register(pairs[k] + period), weights[k] += 2;
+        }
+      for (int k = 0; k < pixels * period; ++k) results[x * period + k] = sums[k] >> bits;
     }
     // Packing leaves a square of four samples by four rows in each 16 bytes. Turned, it has a word for each row.
 #pragma GCC unroll 1
@@ -156,8 +159,10 @@ class BytePasses final : public Passes {
     reads_in_place = period > 1 ? source_.is_interleaved() : source_.is_planar();
     const int step = int(std::min<int64_t>((job.x.grid.step >> coefficient_bits) + 1, source_.width));
     const int needed = columns.most_taps + (together(period) - 1) * step + 2;
-    capacity_ = int(round_up(std::max(2 * needed, 2 * stretch_vectors / period), 16));
-    pairs_ = Scratch<Shorts>(capacity_ / 2 * period);
+    capacity_ = int(round_up(std::max(needed, 2 * stretch_vectors / period), period == 1   ? 64
+                                                                             : period == 2 ? 32
+                                                                                           : 16));
+    pairs_ = Scratch<Shorts>(capacity_ * period);
     sums_pitch_ = round_up(int64_t(source_.width) * period, vector_bytes) / lanes;
     if (rows.most_taps > most_rows) sums_ = Scratch<Ints>(sums_pitch_ * planes);
   }
@@ -202,7 +207,7 @@ class BytePasses final : public Passes {
  private:
   const Batch &source_, &target_;
   const Windows &columns_, &rows_;
-  int capacity_;  // of `pairs_`, in pixels
+  int capacity_;  // the pixels turned at once: `pairs_` has room for as many again
   int64_t sums_pitch_;
   Scratch<Shorts> pairs_;
   Scratch<Ints> sums_;

@@ -29,12 +29,16 @@ class TurnedValues {
     first_ = first, end_ = first + capacity_;
     const uint8_t* const* rows = rows_;
     Floats* values = values_;
-    for (int64_t sample = first, end = std::min<int64_t>(end_, samples_); sample < end; sample += 4) {
-      Floats blocks[4];
-      for (int k = 0; k < 4; ++k) blocks[k] = load_row_blocks(rows, 4 * sample, k);
-      Ints words[4];
-      transpose<4>(blocks, words);
-      for (const Ints word : words) *values++ = Floats(word);
+    const int64_t end = std::min<int64_t>(end_, samples_);
+    for (int64_t sample = first; sample < end; sample += 4 * blocks_at_once) {
+      Floats blocks[blocks_at_once][4];
+      load_row_blocks<16>(rows, 4 * sample, blocks);
+#pragma GCC unroll 4
+      for (const auto& four : blocks) {
+        Ints words[4];
+        transpose<4>(four, words);
+        for (const Ints word : words) *values++ = Floats(word);
+      }
     }
   }
 
@@ -128,7 +132,8 @@ class ValuePasses final : public Passes {
     }
     planes = source_.channels, item_size = sizeof(float), wants_anchor = true;
     reads_in_place = source_.type == SampleType::float32 && source_.is_planar() && !opaque_;
-    capacity_ = std::max(4 * std::min(columns.most_taps, filter_run) * period, stretch_vectors);
+    capacity_ = int(
+        round_up(std::max(4 * std::min(columns.most_taps, filter_run) * period, 2 * stretch_vectors), 16));
     turned_ = Scratch<Floats>(capacity_);
     pitch_ = round_up(source_.width, Line::slack);
     anchors_ = Scratch<float>(pitch_ * planes);

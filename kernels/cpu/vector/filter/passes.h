@@ -71,20 +71,37 @@ class Passes {
 std::unique_ptr<Passes> byte_passes(const FilterJob& job, const Windows& columns, const Windows& rows);
 std::unique_ptr<Passes> value_passes(const FilterJob& job, const Windows& columns, const Windows& rows);
 
-// The 16 bytes at `offset` in rows which, which + 4, ..., side by side. `transpose` turns four of these into
-// four vectors with a word from each row.
-GPUMESH_INLINE Floats load_row_blocks(const uint8_t* const* rows, int64_t offset, int which) {
-  const auto block = [&](int index) { return load<Vector<float, 4>>(rows[4 * index + which] + offset); };
+// Keeps a pointer in a register of its own. The compiler would rather index several by one counter, which on
+// x86 costs a step more at each use.
+template <class Item>
+GPUMESH_INLINE Item* own_register(Item* pointer) {
+  asm("" : "+r"(pointer));
+  return pointer;
+}
+
+constexpr int blocks_at_once = vector_bytes == 64 ? 4 : 2;  // as many as the registers hold
+
+// Reads `blocks_at_once` blocks of 16 bytes, `step` apart, from `offset` on in each row. blocks[b][k] has block
+// b of rows k, k + 4, ... side by side, so `transpose` makes of blocks[b] four vectors with a word from each row.
+template <int step>
+GPUMESH_INLINE void load_row_blocks(const uint8_t* const* rows, int64_t offset, Floats (*blocks)[4]) {
+#pragma GCC unroll 16
+  for (int row = 0; row < lanes; ++row) {
+    const uint8_t* from = own_register(rows[row] + offset);
+    __builtin_prefetch(from + 384);  // these are more streams than the processor follows well
+    for (int b = 0; b < blocks_at_once; ++b) {
+      const auto block = load<Vector<float, 4>>(from + b * step);
+      Floats& all = blocks[b][row % 4];
 #if GPUMESH_VECTOR_BYTES == 64
-  __m512 blocks = _mm512_broadcast_f32x4(block(0));
-  for (int index = 1; index < 4; ++index)
-    blocks = _mm512_mask_broadcast_f32x4(blocks, 0xf << 4 * index, block(index));
-  return blocks;
+      all = row < 4 ? _mm512_castps128_ps512(block)
+                    : _mm512_mask_broadcast_f32x4(all, 0xf << row / 4 * 4, block);
 #elif GPUMESH_VECTOR_BYTES == 32
-  return _mm256_insertf128_ps(_mm256_castps128_ps256(block(0)), block(1), 1);
+      all = row < 4 ? _mm256_castps128_ps256(block) : _mm256_insertf128_ps(all, block, 1);
 #else
-  return block(0);
+      all = block;
 #endif
+    }
+  }
 }
 
 // The way back: lane r of words[k] becomes word k at `offset` in row r.
@@ -107,6 +124,6 @@ GPUMESH_INLINE void store_row_words(uint8_t* const* rows, int64_t offset, const 
 }
 
 // Rows on their side are kept a stretch at a time, of about this many vectors, so that they stay in L1.
-constexpr int stretch_vectors = 16384 / vector_bytes;
+constexpr int stretch_vectors = 8192 / vector_bytes;
 
 }  // namespace gpumesh::GPUMESH_ISA
