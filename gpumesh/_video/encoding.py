@@ -1,29 +1,20 @@
-"""The output's container, encoder and pixel format."""
+"""The output's encoder, its options and its pixel format."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from fractions import Fraction
 
 import av
 import av.codec
 
 from gpumesh._base import checks
 from gpumesh._files.errors import Report, listed
-from gpumesh._files.formats import ending_of
-from gpumesh._video.appearance import hdr_parameters
-from gpumesh._video.pixel_formats import pixel_format_named
+from gpumesh._video import places
+from gpumesh._video.colours import FULL, LIMITED, hdr_parameters
+from gpumesh._video.pixel_formats import SITINGS, pixel_format_named
 
-# Containers that store each frame's own time.
-_CONTAINERS = {
-    ".mp4": "mp4",
-    ".m4v": "mp4",
-    ".mov": "mov",
-    ".mkv": "matroska",
-    ".webm": "webm",
-    ".ts": "mpegts",
-    ".nut": "nut",
-}
 _ENCODERS = {
     "h264": "libx264",
     "hevc": "libx265",
@@ -38,6 +29,40 @@ _DEFAULT_PRESET = {"libx264": "veryfast", "libx265": "superfast", "libsvtav1": "
 _HIGHEST_CRF = {"libx264": 51, "libx265": 51}
 _OWN_PARAMETERS = {"libx264": "x264-params", "libx265": "x265-params", "libsvtav1": "svtav1-params"}
 TAKE_ODD_SIZES = ("ffv1", "libvpx", "libvpx-vp9", "mjpeg", "rawvideo")
+# Encoders without a crf that, unasked, aim at a bit rate for thumbnails. They are given a fixed quantiser.
+_QUANTISED = (
+    "mpeg1video",
+    "mpeg2video",
+    "mpeg4",
+    "msmpeg4",
+    "wmv1",
+    "wmv2",
+    "flv",
+    "h261",
+    "h263",
+    "mjpeg",
+    "speedhq",
+)
+_ONLY_FULL_RANGE = ("mjpeg", "ljpeg", "amv")
+_ONLY_LIMITED_RANGE = ("prores", "dnxhd", "dvvideo", *(name for name in _QUANTISED if name != "mjpeg"))
+_FOR_PLAYERS = ("h264", "hevc", "av1", "vp9")  # of which most devices play only 4:2:0
+# The sitings of 4:2:0 that a codec's stream can state. The first is what players assume.
+_SITINGS_OF = {
+    "h264": SITINGS,
+    "hevc": SITINGS,
+    "av1": ("left", "topleft"),
+    **dict.fromkeys(("mpeg2video", "mpeg4", "prores"), ("left",)),
+    **dict.fromkeys(("mjpeg", "ljpeg", "mpeg1video", "h261", "h263", "h263p", "flv1"), ("center",)),
+    "dvvideo": ("topleft",),
+}
+Y4M_FORMATS = (
+    *(
+        f"yuv{chroma}p{bits}"
+        for chroma in (420, 422, 444)
+        for bits in ("", "9le", "10le", "12le", "14le", "16le")
+    ),
+    *("yuv411p", "yuva444p", "gray", "gray9le", "gray10le", "gray12le", "gray16le"),
+)
 
 
 @dataclass(frozen=True)
@@ -50,9 +75,12 @@ class Encoding:
     bitrate: int | None
     pixel_format: str | None
     options: Mapping[str, object]
+    audio_codec: str | None = None
+    rate: Fraction | None = None  # a constant one
+    square_pixels: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("codec", "pixel_format"):
+        for name in ("codec", "pixel_format", "audio_codec"):
             if not isinstance(getattr(self, name), str | None):
                 raise TypeError(f"{name} must be a string, got {checks.describe(getattr(self, name))}")
         if self.crf is not None and self.bitrate is not None:
@@ -61,12 +89,6 @@ class Encoding:
             checks.finite("crf", self.crf)
         if self.bitrate is not None:
             checks.integer("bitrate", self.bitrate, 1000, 2**31 - 1)
-
-
-def container_for(path: Path) -> str:
-    if (name := _CONTAINERS.get(ending_of(path))) is None:
-        raise ValueError(f"{path}: the name must end in one of {', '.join(_CONTAINERS)}")
-    return name
 
 
 def bits_of(pixels: av.VideoFormat) -> int:
@@ -81,11 +103,22 @@ def has_alpha(pixels: av.VideoFormat) -> bool:
     return any(component.is_alpha for component in pixels.components)
 
 
+def is_grey(pixels: av.VideoFormat) -> bool:
+    return len(pixels.components) < 3 and not pixels.has_palette
+
+
 def subsampling_of(pixels: av.VideoFormat) -> tuple[int, int]:
     return 16 // pixels.chroma_height(16), 16 // pixels.chroma_width(16)
 
 
-def choose_encoder(codec: str | None, container: str, source: av.VideoFormat) -> av.Codec:
+def choose_encoder(wishes: Encoding, container: str, source: av.VideoFormat) -> av.Codec:
+    codec = wishes.codec
+    if container in (places.Y4M, places.FRAMES):
+        given = [name for name in ("codec", "crf", "preset", "bitrate") if getattr(wishes, name) is not None]
+        if given := given + ["codec_options"] * bool(wishes.options):
+            kind = "YUV4MPEG2 has" if container == places.Y4M else "numbered frames have"
+            raise ValueError(f"{kind} no encoder to take {listed(given)}")
+        codec = "rawvideo"
     deep = bits_of(source) > 8  # few devices play H.264 of over 8 bits
     name = codec or (("av1" if deep else "vp9") if container == "webm" else ("hevc" if deep else "h264"))
     try:
@@ -100,58 +133,87 @@ def choose_encoder(codec: str | None, container: str, source: av.VideoFormat) ->
 
 
 def choose_pixel_format(
-    wanted: str | None, encoder: av.Codec, source: av.VideoFormat, report: Report
+    wanted: str | None, names: Sequence[str], owner: str, source: av.VideoFormat, for_players: bool
 ) -> av.VideoFormat:
-    """The source's own format if the encoder takes it, else the nearest."""
-    names = [each.name for each in encoder.video_formats or [source]]
+    """Of the `names` that their `owner` takes, the source's own or else the nearest."""
     if wanted is not None:
-        return av.VideoFormat(checks.choice(f"pixel_format for {encoder.name}", wanted, names))
+        return av.VideoFormat(checks.choice(f"pixel_format for {owner}", wanted, names))
+    if for_players:
+        names = [name for name in names if name.startswith(("yuv420p", "yuva420p", "nv12", "p010"))] or names
     for name in (source.name, source.name.replace("yuvj", "yuv")):
         if name in names:
             return av.VideoFormat(name)
-    if is_rgb(source) and encoder.name in _DEFAULT_CRF:  # the nearest would be one that few devices play
-        names = [name for name in names if name.startswith("yuv420p")]
-    elif not is_rgb(source):
+    names = [name for name in names if not name.startswith(("cuda", "qsv", "vaapi", "d3d", "amf"))]
+    if not is_rgb(source):
         names = [name for name in names if not is_rgb(av.VideoFormat(name))] or names
     chosen, _ = av.codec.find_best_pix_fmt_of_list(names, source, has_alpha(source))
     assert chosen is not None
-    losses = {
-        "bits": bits_of(chosen) < bits_of(source),
-        "chroma": subsampling_of(chosen) > subsampling_of(source),
-        "alpha": has_alpha(source) and not has_alpha(chosen),
-    }
-    if lost := [what for what, is_lost in losses.items() if is_lost]:
-        report(f"{encoder.name} stores its {source.name} frames as {chosen.name}, losing {listed(lost)}")
     return chosen
+
+
+def is_for_players(encoder: av.Codec, source_codec: str, source: av.VideoFormat) -> bool:
+    """Whether to keep to 4:2:0. Whoever plays richer chroma in such a codec can play it again."""
+    return encoder.canonical_name in _FOR_PLAYERS and (is_rgb(source) or source_codec not in _FOR_PLAYERS)
 
 
 def working_format(source: av.VideoFormat) -> str:
     """The format in which frames are scaled: their own, or one that holds as much."""
-    if pixel_format_named(source.name):
+    own = pixel_format_named(source.name)
+    if own and len(own.planes) != 2:
         return source.name
-    depth = "16le" if bits_of(source) > 8 else ""
+    bits, alpha = bits_of(source), "a" * has_alpha(source)
+    depth = "" if bits <= 8 else "10le" if bits == 10 and not is_rgb(source) else "16le"
     if is_rgb(source):
-        return (
-            ("gbrap" if has_alpha(source) else "gbrp") + depth
-            if depth
-            else "rgba"
-            if has_alpha(source)
-            else "rgb24"
-        )
+        return f"gbr{alpha}p{depth}" if depth else "rgba" if alpha else "rgb24"
+    if is_grey(source):
+        return f"gbrap{depth}" if alpha and depth else "rgba" if alpha else f"gray{depth}"
     chroma = {(1, 2): "422", (2, 2): "420"}.get(subsampling_of(source), "444")
-    return f"yuv{'a' * has_alpha(source)}{chroma}p{depth}"
+    return f"yuv{alpha}{chroma}p{depth}"
+
+
+def range_of(encoder: str) -> int | None:
+    """The only one that it can store, if it has no choice."""
+    return (
+        FULL if encoder in _ONLY_FULL_RANGE else LIMITED if encoder.startswith(_ONLY_LIMITED_RANGE) else None
+    )
+
+
+def sitings_of(encoder: av.Codec, container: str, pixels: av.VideoFormat) -> Sequence[str]:
+    """Those that the output can state. The first is what players assume."""
+    is_420 = subsampling_of(pixels) == (2, 2)
+    if stated := _SITINGS_OF.get(encoder.canonical_name):
+        return stated if is_420 else stated[:1]
+    if container == places.Y4M:
+        return SITINGS[:3] if pixels.name == "yuv420p" else SITINGS[:1]
+    return SITINGS[:4] if container in ("matroska", "webm") else SITINGS[:1]
+
+
+def fixed_rate(encoder: av.Codec, rate: Fraction, is_demanded: bool) -> Fraction | None:
+    """For an encoder that has only certain constant rates, the nearest."""
+    if not (rates := encoder.frame_rates):
+        return None
+    exact = (Fraction(each.numerator, each.denominator) for each in rates)
+    nearest = min(exact, key=lambda each: abs(math.log(each / rate)))
+    if is_demanded and nearest != rate:
+        raise ValueError(
+            f"{encoder.name} cannot store {float(rate):g} frames/s; the nearest is {float(nearest):g}"
+        )
+    return nearest
 
 
 def encoder_options(
     encoder: str, wishes: Encoding, side_data: dict[str, bytes], report: Report
 ) -> dict[str, str]:
     options: dict[str, object] = {}
-    if wishes.crf is not None and not 0 <= wishes.crf <= _HIGHEST_CRF.get(encoder, 63):
-        raise ValueError(
-            f"crf must be from 0 to {_HIGHEST_CRF.get(encoder, 63)} for {encoder}, got {wishes.crf:g}"
-        )
+    is_quantised = encoder.startswith(_QUANTISED)
+    least, most = (1, 31) if is_quantised else (0, _HIGHEST_CRF.get(encoder, 63))
+    if wishes.crf is not None and not least <= wishes.crf <= most:
+        raise ValueError(f"crf must be from {least} to {most} for {encoder}, got {wishes.crf:g}")
     if wishes.bitrate is not None:
         options["b"] = wishes.bitrate
+    elif is_quantised:
+        if not {"b", "qmin", "qmax"} & wishes.options.keys():
+            options["qmin"] = options["qmax"] = round(wishes.crf or 2)
     elif (crf := _DEFAULT_CRF.get(encoder) if wishes.crf is None else wishes.crf) is not None:
         options["crf"] = f"{crf:g}"
     if (preset := _DEFAULT_PRESET.get(encoder) if wishes.preset is None else wishes.preset) is not None:

@@ -1,8 +1,8 @@
-"""What PyAV cannot do for Matroska and WebM: tell that a file is cut short, and state a pixel aspect."""
+"""What PyAV cannot do for Matroska and WebM: tell a crop or that a file is cut short, and state an aspect."""
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from gpumesh.backends.jobs import Size
 
@@ -12,8 +12,18 @@ MUXER_OPTIONS = {"write_crc32": "0"}  # a checksum would not survive the change
 
 _SEGMENT, _TRACKS, _TRACK, _VIDEO, _NAME, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x536E, 0xEC
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
+_CROP = (0x54CC, 0x54BB, 0x54DD, 0x54AA)
 
 Span = tuple[int, int]
+
+
+class Crop(NamedTuple):
+    """How many pixels are hidden on each side."""
+
+    left: int = 0
+    top: int = 0
+    right: int = 0
+    bottom: int = 0
 
 
 def _read_number(file: BinaryIO) -> bytes:
@@ -59,14 +69,24 @@ def is_truncated(file: BinaryIO) -> bool:
     return end > size and not says_nothing
 
 
+def _video_track(file: BinaryIO) -> tuple[Span, Span]:
+    """The first one's entry, and the part of it that is about video."""
+    segment = next(_find(file, (0, file.seek(0, 2)), _SEGMENT))
+    tracks = _find(file, next(_find(file, segment, _TRACKS)), _TRACK)
+    return next((track, video) for track in tracks for video in _find(file, track, _VIDEO))
+
+
+def read_crop(file: BinaryIO) -> Crop:
+    _, video = _video_track(file)
+    return Crop(*(int.from_bytes(_read(file, next(_find(file, video, side), (0, 0)))) for side in _CROP))
+
+
 def state_pixel_aspect(file: BinaryIO, size: Size, aspect: Fraction) -> None:
     """Amend a finished file, since VP9, AV1 and FFV1 leave the aspect to the container.
 
     The title of its one video track must end in `ROOM`, whose bytes are given to the size of display.
     """
-    segment = next(_find(file, (0, file.seek(0, 2)), _SEGMENT))
-    tracks = _find(file, next(_find(file, segment, _TRACKS)), _TRACK)
-    track, video = next((track, video) for track in tracks for video in _find(file, track, _VIDEO))
+    track, video = _video_track(file)
     title = _read(file, next(_find(file, track, _NAME))).removesuffix(ROOM.encode())
     # In pixels, as WebM wants. Players use only the ratio, so both sides are multiplied if one is not whole.
     width = size[1] * aspect

@@ -1,195 +1,237 @@
-"""Writing the output: the scaled video's stream, and the streams that are copied."""
+"""Writing a video file: the scaled frames through an encoder, and the streams that are carried over."""
 
-import io
+import contextlib
 import math
 import struct
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
 
 import av
 import av.logging
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-from gpumesh._files.errors import Report, cause
-from gpumesh._video import matroska
+from gpumesh._base.atomic import atomic_write, path_of
+from gpumesh._files.errors import Report, cause, listed
+from gpumesh._video import matroska, remux, tags
+from gpumesh._video.carried import Carried, Carrier
 from gpumesh._video.design import Design
-from gpumesh._video.source import Packet, Track, ffmpeg_log, video_tracks
+from gpumesh._video.inputs import Packet
+from gpumesh._video.source import Reader
+from gpumesh._video.timing import Timed
 from gpumesh.backends.cpu import get_num_threads
 
-# Matroska's statistics and the name of the encoder describe the old stream.
-_STALE_TAGS = (
-    "encoder",
-    "alpha_mode",
-    "bps",
-    "duration",
-    "number_of_",
-    "_statistics_",
-    "major_brand",
-    "minor_version",
-    "compatible_brands",
-)
-_IN_TRANSPORT_STREAMS = (
-    "aac",
-    "aac_latm",
-    "ac3",
-    "dts",
-    "eac3",
-    "mp2",
-    "mp3",
-    "opus",
-    "truehd",
-    "dvb_subtitle",
-)
+_LOG_LOCK = threading.Lock()
 
 
-def _copy_of(stream: Stream, output: OutputContainer) -> Stream:
-    return output.add_stream_from_template(stream, opaque=True)
+@contextlib.contextmanager
+def _logged_errors() -> Iterator[list[tuple[int, str, str]]]:
+    """(level, origin, text) of this thread's. The log's settings belong to the process: only for failures."""
+    with _LOG_LOCK, av.logging.Capture() as lines:
+        level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
+        av.logging.set_level(av.logging.ERROR)
+        av.logging.set_skip_repeated(False)
+        try:
+            yield lines
+        finally:
+            av.logging.set_level(level)
+            av.logging.set_skip_repeated(skips)
 
 
-def _can_hold(container: str, stream: Stream) -> bool:
-    """By trying it: FFmpeg's table of what a container holds has gaps."""
-    if container == "mpegts":  # it takes anything, but players see the rest as opaque data
-        return (
-            bool(stream.codec_context) and stream.codec_context.codec.canonical_name in _IN_TRANSPORT_STREAMS
-        )
-    try:
-        with av.open(io.BytesIO(), "w", container) as trial:
-            trial.add_stream("libx264" if container != "webm" else "libvpx-vp9", width=16, height=16)
-            _copy_of(stream, trial)
-            trial.start_encoding()
-    except (ValueError, av.FFmpegError):
-        return False
-    return True
+def _add_video(output: OutputContainer, design: Design) -> tuple[av.VideoCodecContext, Stream]:
+    """The stream to encode by, and the one to write to."""
+    with contextlib.suppress(ValueError):
+        video = output.add_stream(design.encoder, design.rate, design.options, time_base=design.time_base)
+        return _configured(video, design), video
+    if design.container == "matroska":  # it holds more, under Windows identifiers, than FFmpeg's table says
+        with contextlib.suppress(ValueError), remux.scratch("nut") as other:
+            video = other.add_stream(design.encoder, design.rate, design.options, time_base=design.time_base)
+            encoder = _configured(video, design)
+            other.start_encoding()
+            return encoder, remux.add_unchecked(video, output)
+    raise ValueError(f"{design.container} cannot hold {design.encoder} video")
 
 
-def streams_to_copy(
-    source: InputContainer, track: Track, container: str, audio: bool, report: Report
-) -> list[Stream]:
-    copied, videos = [], [stream.index for stream in video_tracks(source)]
-    for stream in source.streams:
-        if stream.index == track.index or (stream.type == "audio" and not audio):
-            continue
-        name = stream.codec_context.codec.canonical_name if stream.codec_context else stream.type
-        if stream.index in videos:
-            report(
-                f"video track {videos.index(stream.index)} was left out; --track (track in Python) picks it"
-            )
-        elif stream.type in ("video", "data", "unknown"):
-            what = "cover art" if stream.type == "video" else "data"
-            if not (source.chapters() and getattr(stream, "name", None) == "bin_data"):  # those are kept
-                report(f"stream {stream.index} ({what}) was left out")
-        elif _can_hold(container, stream):
-            copied.append(stream)
-        elif stream.type == "audio":
-            raise ValueError(
-                f"{container} cannot hold its {name} audio; write another container, such as .mkv or .mov, "
-                "or pass --no-audio (audio=False in Python)"
-            )
-        else:
-            report(f"{container} cannot hold stream {stream.index} ({stream.type}, {name}): it was left out")
-    return copied
+def _configured(video: Stream, design: Design) -> av.VideoCodecContext:
+    assert isinstance(video, av.VideoStream)
+    context = video.codec_context
+    context.height, context.width = design.canvas.size
+    context.pix_fmt, context.thread_count = design.pixel_format, get_num_threads()
+    context.thread_type = av.codec.context.ThreadType.AUTO
+    for name, code in design.colours._asdict().items():
+        setattr(context, name, code)
+    if design.canvas.pixel_aspect:
+        context.sample_aspect_ratio = design.canvas.pixel_aspect
+    if design.display_matrix:
+        video.set_display_matrix(struct.unpack("9i", design.display_matrix))
+    if context.codec.canonical_name == "hevc" and design.container in ("mp4", "mov"):
+        context.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's default
+    return context
 
 
-def container_options(design: Design, streams: Iterable[Stream]) -> dict[str, str]:
-    """What makes the muxer keep the streams' times, and the tags, as they are."""
-    if design.container == "mpegts":
-        return {"mpegts_copyts": "1"}
-    if design.container in matroska.CONTAINERS:
-        # Audio from MP4 starts just before zero, for which the muxer would delay everything.
-        return {"avoid_negative_ts": "disabled", **(matroska.MUXER_OPTIONS if design.amends_aspect else {})}
-    if design.container == "nut":
-        return {}
-    starts = [
-        stream.start_time * stream.time_base for stream in streams if stream.start_time and stream.time_base
-    ]
-    ticks = math.lcm(1000, *(start.denominator for start in starts))  # offsets are counted in these
-    options = {"movie_timescale": str(ticks)} if ticks < 2**31 else {}
-    # Unasked, the muxer states no range unless all the other tags are known.
-    return {**options, "movflags": "+faststart" + ("+write_colr" if design.colours.color_range else "")}
-
-
-def _current(tags: dict[str, str]) -> dict[str, str]:
-    return {name: value for name, value in tags.items() if not name.lower().startswith(_STALE_TAGS)}
+def _why_not(design: Design) -> str | None:
+    """FFmpeg says only in its log why it cannot encode, so this fails again while it listens."""
+    with (
+        _logged_errors() as lines,
+        contextlib.suppress(av.FFmpegError),
+        remux.scratch(design.container) as trial,
+    ):
+        _add_video(trial, design)
+        trial.start_encoding()
+    return lines[0][2].strip() if lines else None
 
 
 class Writer:
     def __init__(
         self,
-        output: OutputContainer,
         source: InputContainer,
-        track: Track,
+        reader: Reader,
         design: Design,
-        copied: list[Stream],
+        carried: Sequence[Carried],
+        report: Report,
     ) -> None:
-        self._output, self._copies = output, {}
-        self._durations: dict[int | None, int] = {}
-        output.metadata.update(_current(source.metadata))
-        output.set_chapters(source.chapters())
-        for stream in sorted([source.streams[track.index], *copied], key=lambda stream: stream.index):
-            if stream.index == track.index:
-                added: Stream = self._add_video(track, design)
-                added.metadata.update(_current(stream.metadata))
-                if design.amends_aspect:
-                    added.metadata["title"] = added.metadata.get("title", "") + matroska.ROOM
-            else:
-                added = self._copies[stream.index] = _copy_of(stream, output)
-                added.metadata.update(stream.metadata)
-            added.disposition = stream.disposition
-        self._start(design)
+        self._source, self._reader, self._design, self._carried = source, reader, design, carried
+        self._keeps_timecode = not reader.part.start and design.rate == reader.track.rate
+        self._tags = tags.current(source.metadata, self._keeps_timecode)
+        self._carriers: dict[int, Carrier] = {}
+        self._durations: dict[int, int] = {}
+        self._latest: dict[int, int] = {}  # each stream's time of decoding
+        self._latest_frame = -math.inf
+        lost = sorted(name for name in self._tags if not name.startswith("service_")) * (
+            design.container == "mpegts"
+        )
+        has_timecode = any("timecode" in map(str.lower, each.metadata) for each in (source, *source.streams))
+        if has_timecode and (design.container == "mpegts" or not self._keeps_timecode):
+            lost = [*(name for name in lost if name.lower() != "timecode"), "timecode"]
+        if lost:
+            report(f"the output drops its tag{'s' * (len(lost) > 1)} {listed(lost)}")
 
-    def _add_video(self, track: Track, design: Design) -> av.VideoStream:
-        try:
-            video = self._output.add_stream(
-                design.encoder, track.rate, design.options, time_base=track.time_base
-            )
-        except ValueError:
-            raise ValueError(f"{design.container} cannot hold {design.encoder} video") from None
-        assert isinstance(video, av.VideoStream)
-        context = video.codec_context
-        context.height, context.width = design.size
-        context.pix_fmt, context.thread_count = design.pixel_format, get_num_threads()
-        context.thread_type = av.codec.context.ThreadType.AUTO
-        for name, code in design.colours._asdict().items():
-            setattr(context, name, code)
-        if design.pixel_aspect:
-            context.sample_aspect_ratio = design.pixel_aspect
-        if matrix := track.side_data.get("DISPLAYMATRIX"):
-            video.set_display_matrix(struct.unpack("9i", matrix))
-        if context.codec.canonical_name == "hevc" and design.container in ("mp4", "mov"):
-            context.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's default
-        self._video = video
-        return video
-
-    def _start(self, design: Design) -> None:
-        with ffmpeg_log(av.logging.ERROR) as lines:
+    def write(self, target: Path, items: Iterable[Timed]) -> int:
+        """Returns the number of frames."""
+        design = self._design
+        with atomic_write(target) as file:
+            # By path, not as a Python file: FFmpeg can then report a full disk, and move MP4's index forward.
+            path = path_of(file)
+            self._output = av.open(path, "w", design.container, container_options=self._muxer_options())
             try:
-                self._output.start_encoding()
-            except av.FFmpegError as error:
-                why = lines[0][2].strip() if lines else cause(error)
-                size = "{1}x{0}".format(*design.size)
-                raise ValueError(
-                    f"cannot encode {size} {design.pixel_format} by {design.encoder}: {why}"
-                ) from error
-        if unknown := self._video.codec_context.options:
+                self._start()
+                count = self._write_all(items)
+                self._output.close()
+            except OSError as error:
+                if error.filename == path:
+                    raise OSError(error.errno, error.strerror) from error  # atomic_write adds the real name
+                raise
+            finally:
+                with contextlib.suppress(av.FFmpegError):  # it would hide the first error
+                    self._output.close()
+            if design.canvas.pixel_aspect and design.amends_aspect:
+                matroska.state_pixel_aspect(file, design.canvas.size, design.canvas.pixel_aspect)
+        return count
+
+    def _muxer_options(self) -> dict[str, str]:
+        """What makes the muxer keep the streams' times, and the tags, as they are."""
+        design = self._design
+        if design.container == "mpegts":
+            return {"mpegts_copyts": "1"}
+        if design.container in matroska.CONTAINERS:
+            # Audio from MP4 starts just before zero, for which the muxer would delay everything.
+            return {
+                "avoid_negative_ts": "disabled",
+                **(matroska.MUXER_OPTIONS if design.amends_aspect else {}),
+            }
+        if design.container == "nut":
+            return {}
+        # Unasked, the muxer states no range unless all the other tags are known.
+        flags = "+faststart" + "+write_colr" * bool(design.colours.color_range)
+        flags += "+use_metadata_tags" * tags.need_keys(self._tags, design.container)
+        starts = [(self._reader.track.start, design.time_base)] + [
+            (
+                float((each.source.start_time or 0) * each.source.time_base) - self._reader.origin,
+                each.source.time_base,
+            )
+            for each in self._carried
+            if each.source.time_base
+        ]
+        # The streams' offsets are counted in these.
+        ticks = math.lcm(
+            1000, *((round(start / tick) * Fraction(tick)).denominator for start, tick in starts)
+        )
+        return {"movflags": flags, **({"movie_timescale": str(ticks)} if ticks < 2**31 else {})}
+
+    def _start(self) -> None:
+        """Add the streams in the source's order, and write the header."""
+        output, design, reader = self._output, self._design, self._reader
+        output.metadata.update(self._tags)
+        output.set_chapters(tags.chapters(self._source, reader.origin, reader.part.length))
+        carried = {each.source.index: each for each in self._carried}
+        for index in sorted([reader.track.index, *carried]):
+            stream = self._source.streams[index]
+            if index in carried:
+                self._carriers[index] = carried[index].add_to(output)
+                added = self._carriers[index].stream
+            else:
+                self._encoder, added = _add_video(output, design)
+                self._video = added
+            is_copy = index in carried and carried[index].is_copy
+            added.metadata.update(
+                stream.metadata if is_copy else tags.current(stream.metadata, self._keeps_timecode)
+            )
+            added.disposition = stream.disposition
+        if design.amends_aspect:
+            self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.ROOM
+        try:
+            output.start_encoding()
+        except av.FFmpegError as error:
+            if isinstance(error, OSError) and self._encoder.is_open:
+                raise
+            size = "{1}x{0}".format(*design.canvas.size)
+            why = _why_not(design) or cause(error)
+            raise ValueError(
+                f"cannot encode {size} {design.pixel_format} by {design.encoder}: {why}"
+            ) from error
+        if unknown := self._encoder.options:
             raise ValueError(f"{design.encoder} has no option {', '.join(unknown)}")
 
-    def write(self, items: Iterable[av.VideoFrame | Packet]) -> int:
-        """Encode the frames and copy the packets. Returns the number of frames."""
+    def _write_all(self, items: Iterable[Timed]) -> int:
         frames = 0
         for item in items:
-            if isinstance(item, av.VideoFrame):
-                self._encode(item)
-                frames += 1
+            frames += item.is_frame
+            if item.is_frame:
+                self._encode(self._stamped(item))
             else:
-                item.stream = self._copies[item.stream.index]
-                self._output.mux(item)
+                self._carry(self._carriers[item.stream].packets(item))
         self._encode(None)
+        for carrier in self._carriers.values():
+            self._carry(carrier.packets(None))
         return frames
+
+    def _stamped(self, item: Timed) -> av.VideoFrame:
+        frame: av.VideoFrame = item.content
+        tick = float(self._design.time_base)
+        self._latest_frame = frame.pts = int(max(math.floor(item.time / tick + 0.5), self._latest_frame + 1))
+        self._durations[frame.pts] = frame.duration = max(1, round(item.duration / tick))
+        frame.time_base = self._design.time_base
+        return frame
 
     def _encode(self, frame: av.VideoFrame | None) -> None:
         """None flushes the encoder."""
-        if frame is not None:
-            self._durations[frame.pts] = frame.duration
-        for packet in self._video.encode(frame):
-            packet.duration = self._durations.pop(packet.pts, packet.duration)  # or the last frame has none
+        for packet in self._encoder.encode(frame):
+            packet.stream = self._video
+            packet.duration = self._durations.pop(
+                packet.pts or 0, packet.duration
+            )  # or the last frame has none
+            self._output.mux(packet)
+
+    def _carry(self, packets: list[Packet]) -> None:
+        """Most muxers refuse two packets of a stream at one time, which rounding or two cues can make."""
+        step = 0 if remux.has_flag(self._output, "ts_nonstrict") else 1
+        for packet in packets:
+            stream = packet.stream
+            dts = math.floor(packet.dts * packet.time_base / stream.time_base + Fraction(1, 2))
+            if dts < (least := self._latest.get(stream.index, dts - step) + step):
+                packet.duration = round((packet.duration or 0) * packet.time_base / stream.time_base)
+                packet.time_base, packet.pts, packet.dts = stream.time_base, least, least
+            self._latest[stream.index] = max(dts, least)
             self._output.mux(packet)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpumesh._base import checks
 from gpumesh.backends.jobs import Size
 
 SITINGS = ("left", "center", "topleft", "top", "bottomleft", "bottom")
@@ -36,6 +37,12 @@ class PixelFormat(NamedTuple):
     planes: tuple[Plane, ...]
     bits: int = 8
     high_bits: bool = False  # the spare bits of a 16-bit word are its low ones
+    order: str = "rgb"  # of packed channels
+
+    @property
+    def sample_mask(self) -> int:
+        """The bits of a word that are in use, or 0 for all."""
+        return ((1 << self.bits) - 1) << (16 - self.bits) * self.high_bits if self.bits % 8 else 0
 
     @property
     def dtype(self) -> np.dtype:
@@ -49,7 +56,7 @@ class PixelFormat(NamedTuple):
 @cache
 def pixel_format_named(name: str) -> PixelFormat | None:
     if name in _PACKED:
-        return PixelFormat((Plane(channels=3 if name.endswith("24") else 4),))
+        return PixelFormat((Plane(channels=3 if name.endswith("24") else 4),), order=name[:3])
     if name in _SEMI_PLANAR:
         return PixelFormat((Plane(), Plane((2, 2), 2, is_chroma=True)), _SEMI_PLANAR[name], high_bits=True)
     if not (found := _PLANAR.fullmatch(name)):
@@ -58,3 +65,12 @@ def pixel_format_named(name: str) -> PixelFormat | None:
     chroma = () if grey else (Plane(_SUBSAMPLING[subsampling or "444"], is_chroma=bool(subsampling)),) * 2
     alpha = (Plane(),) if "a" in (rgb_alpha, variant) else ()
     return PixelFormat((Plane(), *chroma, *alpha), int(bits or 8))
+
+
+def check_pixel_format(name: object) -> PixelFormat:
+    if not isinstance(name, str):
+        raise TypeError(f"pixel_format must be a string, got {checks.describe(name)}")
+    if (found := pixel_format_named(name)) is None:
+        examples = "yuv420p, yuv422p10le, yuva444p, gbrp, gray, nv12, p010le, rgb24 or bgra"
+        raise ValueError(f"pixel_format must be one such as {examples}, got {name!r}")
+    return found

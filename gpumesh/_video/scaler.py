@@ -2,31 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from gpumesh import backends
 from gpumesh._base import checks, memory
-from gpumesh._geometry.maps import MOST_SUPERSAMPLING
-from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
-from gpumesh._resample import dispatch, operations
-from gpumesh._resample.options import check_options
 from gpumesh._resample.transform import Resize, Scale, Shape
-from gpumesh._video.pixel_formats import SITINGS, PixelFormat, Plane, pixel_format_named
+from gpumesh._video.pixel_formats import SITINGS, check_pixel_format
+from gpumesh._video.planes import PlaneScaler, lattice_of
 from gpumesh.backends.jobs import Array, Size, is_host
-from gpumesh.backends.methods import METHODS
-
-
-def check_pixel_format(name: object) -> PixelFormat:
-    if not isinstance(name, str):
-        raise TypeError(f"pixel_format must be a string, got {checks.describe(name)}")
-    if (found := pixel_format_named(name)) is None:
-        examples = "yuv420p, yuv422p10le, yuva444p, gbrp, gray, nv12, p010le, rgb24 or bgra"
-        raise ValueError(f"pixel_format must be one such as {examples}, got {name!r}")
-    return found
 
 
 def _empty(shape: tuple[int, ...], like: Array) -> Array:
@@ -34,24 +20,6 @@ def _empty(shape: tuple[int, ...], like: Array) -> Array:
         return backends.named("cuda").empty(shape, like.dtype)
     memory.check_fits("the frame", math.prod(shape) * like.itemsize)
     return np.empty(shape, like.dtype)
-
-
-def _operation(plane: Plane, source: Size, target: Size, siting: str, method: str) -> operations.Operation:
-    """What puts each of the plane's new samples where it belongs under the new luma."""
-    site = plane.site(siting)
-    quarters = int(4 * site[0]), int(4 * site[1])
-    whole = all(
-        side % factor == 0
-        for size in (source, target)
-        for side, factor in zip(size, plane.subsampling, strict=True)
-    )
-    if source == target or (whole and all(4 * place % 1 == 0 for place in site)):
-        return operations.Resize(plane.size(target), None, Framing(siting=quarters))
-    # At an odd size the chroma overhangs the frame, so the ratio of its own sizes would be the wrong one.
-    y, x = (Fraction(old, new) for old, new in zip(source, target, strict=True))
-    matrix = np.array([[x, 0, site[1] * (x - 1)], [0, y, site[0] * (y - 1)]], np.float64)
-    supersample = min(math.ceil(max(x, y)), MOST_SUPERSAMPLING)
-    return operations.Warp(matrix, plane.size(target), "edge", 0, supersample, method)
 
 
 class _Plan:
@@ -63,16 +31,13 @@ class _Plan:
             source,
             settings.size_for(source),
         )
-        self._steps = []
-        order = "bgr" if pixel_format.startswith("bgr") else "rgb"
-        for plane in self.format.planes:
-            # The eye takes its detail from luma, so chroma is not worth the time of `refined`.
-            method = "ddt" if plane.is_chroma and settings.method == "refined" else settings.method
-            layout = {1: "HW", 2: "NHW"}.get(plane.channels, "HWC")
-            options = check_options(
-                method, settings.rule, plane.channels == 4, layout, order, settings.backend
-            )
-            self._steps.append((_operation(plane, source, self.target, siting, method), options))
+        sources, targets = (
+            [lattice_of(plane, size, siting) for plane in self.format.planes]
+            for size in (source, self.target)
+        )
+        self._scaler = PlaneScaler(
+            self.format, sources, targets, (0, 0, *source[::-1]), self.target, settings
+        )
         self._buffers: dict[object, Array] = {}
 
     def buffer(self, purpose: object, shape: tuple[int, ...], like: Array) -> Array:
@@ -109,24 +74,7 @@ class _Plan:
     def run(self, sources: Sequence[Array], targets: Sequence[Array]) -> None:
         self.check("frame", sources, self.source)
         self.check("out", targets, self.target)
-        for source, target, (operation, options) in zip(sources, targets, self._steps, strict=True):
-            if options.layout == "NHW":  # interleaved U and V each get their own mesh, as planar ones do
-                dispatch.resample(source.transpose(2, 0, 1), operation, options, target.transpose(2, 0, 1))
-            else:
-                dispatch.resample(source, operation, options, target)
-            if 8 < self.format.bits < 16:
-                self._keep_to_bits(target, options.sampler.method)
-
-    def _keep_to_bits(self, plane: Array, method: str) -> None:
-        """Clip and round, in place, samples that were worked out as if they had all 16 bits."""
-        step = 1 << 16 - self.format.bits if self.format.high_bits else 1
-        if METHODS[method].overshoots:
-            ceiling = self.buffer("ceiling", plane.shape[1:], plane)  # NumPy is far slower against a scalar
-            ceiling.fill((2**self.format.bits - 1) * step)
-            np.minimum(plane, ceiling, out=plane)
-        if self.format.high_bits:
-            plane += step // 2
-            plane &= 65536 - step
+        self._scaler.run(sources, targets)
 
 
 class FrameScaler:

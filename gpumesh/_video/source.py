@@ -1,71 +1,37 @@
-"""Reading a video file: what its track is like, and its frames with sound timestamps."""
+"""Reading a video: what its track is like, and its frames among the packets of other streams, all timed."""
 
 import contextlib
-import os
-import re
+import itertools
+import math
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import av
-import av.filter
-import av.logging
 from av.container import InputContainer
-from av.stream import Disposition
+from av.stream import Disposition, Stream
 
-from gpumesh._files.errors import Report, cause
-from gpumesh._video import matroska
-from gpumesh._video.pixel_formats import SITINGS
+from gpumesh._files.errors import Report
+from gpumesh._video import matroska, places, timing
+from gpumesh._video.clock import LONGEST_GAP, Clock
+from gpumesh._video.inputs import Input, Packet
+from gpumesh._video.looks import Look, Looks
+from gpumesh._video.remux import crop_of
+from gpumesh._video.timing import Timed
 from gpumesh.backends.cpu import get_num_threads
 
-Packet = Any  # av.Packet, which is generic only in some releases
+_COUNTED = ("mov", "avi", places.Y4M, places.FRAMES)  # their times are sums of durations, and cannot jump
+_FASTEST_RATE = 240  # FFmpeg gives the clock's ticks for the rate of a stream that has none
+_LONGEST_GROUP = 1000  # packets that are kept back in the hope of another key frame
 
 
-@contextlib.contextmanager
-def ffmpeg_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
-    """Collect (level, origin, text) of what FFmpeg logs on this thread."""
-    before = av.logging.get_level()
-    av.logging.set_level(level)
-    try:
-        with av.logging.Capture() as lines:
-            yield lines
-    finally:
-        av.logging.set_level(before)
+class Part(NamedTuple):
+    """What is wanted of the input, in seconds from its beginning."""
 
-
-def open_video(path: Path) -> InputContainer:
-    if path.exists() and not path.is_file():
-        raise ValueError("it is not a regular file")  # it is read twice
-    path.open("rb").close()  # for the system's own word on a missing or forbidden file
-    try:
-        # An absolute path, so that FFmpeg takes no name for a protocol.
-        return av.open(os.fspath(path.absolute()), "r", metadata_errors="replace")
-    except av.FFmpegError as error:
-        raise ValueError(f"cannot read it as a video: {cause(error)}") from error
-
-
-def video_tracks(container: InputContainer) -> list[av.VideoStream]:
-    return [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
-
-
-def _filter_graph(like: av.VideoFrame, name: str, arguments: str) -> av.filter.Graph:
-    graph = av.filter.Graph()
-    start = graph.add_buffer(width=like.width, height=like.height, format=like.format, time_base=Fraction(1))
-    graph.link_nodes(start, graph.add(name, arguments), graph.add("buffersink")).configure()
-    return graph
-
-
-def _siting(frame: av.VideoFrame) -> str:
-    """PyAV does not show a frame's chroma location, but FFmpeg's showinfo filter logs it."""
-    with ffmpeg_log(av.logging.INFO) as lines:
-        graph = _filter_graph(frame, "showinfo", "checksum=0")
-        graph.vpush(frame)
-        graph.vpull()
-    found = re.search(r"\bcl:(\w+)", "".join(text for _, _, text in lines))
-    return found[1] if found and found[1] in SITINGS else "left"
+    start: float = 0.0
+    length: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -73,146 +39,171 @@ class Track:
     """What must be known of the video before the output's header is written."""
 
     index: int  # among all streams
-    first: av.VideoFrame
-    siting: str
-    pixel_aspect: Fraction | None
+    codec: str
+    look: Look  # of the first frame
+    start: float  # its time
     rate: Fraction
     time_base: Fraction
+    crop: matroska.Crop  # the container's. The codec's own is applied by the decoder
     side_data: dict[str, bytes]  # of the first frame, by the name of its type
     has_separate_alpha: bool  # as VP8 and VP9 store it, where FFmpeg's decoders do not look
 
 
-def probe(path: Path, number: int) -> Track:
-    with open_video(path) as container:
-        tracks = video_tracks(container)
-        if number >= len(tracks):
-            raise ValueError(
-                f"it has video tracks 0 to {len(tracks) - 1}, not {number}" if tracks else "it has no video"
-            )
-        stream = tracks[number]
-        if stream.codec_context is None:
-            raise ValueError("FFmpeg has no decoder for its video")
-        first = next(Reader(container, stream, lambda _: None).frames_and_packets(()), None)
-        if first is None:
-            raise ValueError("none of its frames can be decoded")
-        side_data = {kind.name: bytes(data) for kind, data in dict(first.side_data).items()}
-        alpha = any(name.lower() == "alpha_mode" and value == "1" for name, value in stream.metadata.items())
-        assert stream.time_base
-        rate = stream.guessed_rate or stream.average_rate or Fraction(25)
-        aspect = stream.sample_aspect_ratio or None
-        return Track(stream.index, first, _siting(first), aspect, rate, stream.time_base, side_data, alpha)
+def video_tracks(container: InputContainer) -> list[av.VideoStream]:
+    return [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
+
+
+def choose_track(container: InputContainer, number: int) -> av.VideoStream:
+    tracks = video_tracks(container)
+    if number >= len(tracks):
+        raise ValueError(
+            f"it has video tracks 0 to {len(tracks) - 1}, not {number}" if tracks else "it has no video"
+        )
+    if tracks[number].codec_context is None:
+        raise ValueError("FFmpeg has no decoder for its video")
+    return tracks[number]
 
 
 class Reader:
-    """Decodes one video stream, and passes on the packets of others."""
+    """Decodes one video stream, and passes on the packets of the `others`."""
 
-    def __init__(self, container: InputContainer, stream: av.VideoStream, report: Report) -> None:
-        self._container, self._stream, self._report = container, stream, report
-        stream.thread_type = av.codec.context.ThreadType.AUTO
-        stream.thread_count = min(get_num_threads(), 16)
-        self._damaged = self._retimed = 0
-        self._last: tuple[int, int] | None = None  # the latest frame's time and duration
+    def __init__(
+        self,
+        source: Input,
+        video: av.VideoStream,
+        others: Sequence[Stream],
+        part: Part,
+        container: str,
+        report: Report,
+    ) -> None:
+        """`container` is the output's."""
+        self._source, self._video, self.part, self._report = source, video, part, report
+        video.thread_type = av.codec.context.ThreadType.AUTO
+        video.thread_count = min(get_num_threads(), 16)
+        self._rate = timing.standard_rate(video.guessed_rate or video.average_rate or Fraction(25))
+        self._looks = Looks(video.sample_aspect_ratio or None, prefers_stated=not source.runs_free)
+        self._ticks = {stream.index: float(stream.time_base or 0) for stream in (video, *others)}
+        self._damaged = 0
+        packets, self.origin = self._packets([video, *others], keeps_clock=container == source.format)
+        sounds = [stream.index for stream in others if stream.type == "audio"]
+        self._items = self._timed(packets, sounds, lead_in=0.1 if container in ("mp4", "mov") else 0.03)
+        self._peeked: deque[Timed] = deque()
+        self.track = self._probe()
 
-    def frames_and_packets(self, copied: Collection[av.stream.Stream]) -> Iterator[Any]:
-        """Frames in the order of display, among the packets of the `copied` streams."""
-        for packet in self._container.demux([self._stream, *copied]):
-            if packet.size == 0:  # the end's marker. A missing dts is not: real packets may lack it
+    def __iter__(self) -> Iterator[Timed]:
+        while self._peeked:
+            yield self._peeked.popleft()
+        yield from self._items
+
+    def _packets(self, streams: list[Stream], keeps_clock: bool) -> tuple[Iterable[Packet], float]:
+        """From a key frame before the part on; and the input's time that is the output's zero."""
+        source, part = self._source, self.part
+        first = max(0.0, (source.container.start_time or 0) / av.time_base)
+        packets: Iterable[Packet] = self._from(first + part.start, streams)
+        if source.format not in _COUNTED:
+            packets = Clock(packets, float(1 / self._rate), source.runs_free, self._report)
+            first = packets.start if source.runs_free else first
+        if part != Part():
+            return packets, first + part.start
+        if source.runs_free and keeps_clock:
+            return packets, 0.0
+        if first > LONGEST_GAP:
+            self._report(f"its clock starts at {first:,.2f} s: the output's starts at 0")
+        return packets, first if source.runs_free or first > LONGEST_GAP else 0.0
+
+    def _from(self, time: float, streams: list[Stream]) -> Iterator[Packet]:
+        source, video = self._source, self._video
+        if source.can_seek and self.part.start > 1 and video.start_time is not None:
+            # Early, since some formats seek by the time of decoding. Where it fails, reading gets there too.
+            with contextlib.suppress(av.FFmpegError):
+                source.container.seek(min(int((time - 1) / self._ticks[video.index]), 2**62), stream=video)
+        return source.packets(streams)
+
+    def _timed(self, packets: Iterable[Packet], sounds: list[int], lead_in: float) -> Iterator[Timed]:
+        part = self.part
+        decoded = self._decoded(self._from_key_frame(packets) if part.start else packets, sounds)
+        ordering = timing.Ordering(self._video.index, sounds)
+        ordered = ordering.apply(decoded)
+        yield from timing.cut(
+            ordered, sounds, trims_frames=part.start > 0, length=part.length, lead_in=lead_in
+        )
+        ordering.report(self._report)
+        if self._damaged:
+            self._report(f"it is damaged: {self._damaged:,} of its frames could not be decoded in full")
+
+    def _time(self, stream: int, ticks: int | None) -> float:
+        return math.nan if ticks is None else ticks * self._ticks[stream] - self.origin
+
+    def _from_key_frame(self, packets: Iterable[Packet]) -> Iterator[Packet]:
+        """Without the video before the key frame that the part begins after. It need not be decoded."""
+        packets, video = iter(packets), self._video.index
+        group: list[Packet] = []
+        for packet in packets:
+            if packet.stream_index != video:
+                if not self._time(packet.stream_index, packet.pts) < -LONGEST_GAP:
+                    yield packet
                 continue
-            if packet.stream.index == self._stream.index:
-                yield from self._decode(packet)
-            else:
-                yield packet
-        yield from self._decode(None)
-        self._report_damage()
+            is_early = self._time(video, packet.dts if packet.pts is None else packet.pts) <= 0
+            if is_early and packet.is_keyframe:
+                group.clear()
+            group.append(packet)
+            if not is_early or len(group) > _LONGEST_GROUP:
+                break
+        yield from itertools.chain(group, packets)
 
-    def _decode(self, packet: Packet) -> list[av.VideoFrame]:
+    def _decoded(self, packets: Iterable[Packet], sounds: list[int]) -> Iterator[Timed]:
+        """Frames in the order of display."""
+        video, durations = self._video.index, dict.fromkeys(self._ticks, 0.0)
+        for packet in packets:
+            if (stream := packet.stream_index) == video:
+                yield from self._decode(packet)
+                continue
+            time = self._time(stream, packet.dts if packet.pts is None else packet.pts)
+            if packet.is_discard and time >= 0:  # cut by an edit list. At the start, the decoder needs it
+                continue
+            stated = (packet.duration or 0) * self._ticks[stream]
+            durations[stream] = stated or (durations[stream] if stream in sounds else 0.0)
+            yield Timed(stream, packet, time, durations[stream])
+        yield from self._decode(None)
+
+    def _decode(self, packet: Packet) -> Iterator[Timed]:
         try:
-            frames = self._stream.codec_context.decode(packet)
+            frames = self._video.codec_context.decode(packet)
         except av.FFmpegError as error:
             if isinstance(error, MemoryError):
                 raise
             self._damaged += 1
-            return []
+            return
+        index = self._video.index
         for frame in frames:
             self._damaged += frame.is_corrupt
-            self._set_time(frame)
-        return frames
+            # AVI stores no times of display, and the ones that FFmpeg makes up are in the order of decoding.
+            time = self._time(index, frame.dts if self._source.format == "avi" else frame.pts)
+            duration = frame.duration * self._ticks[index] if frame.duration > 0 else float(1 / self._rate)
+            yield Timed(index, frame, time, duration, self._looks.of(frame))
 
-    def _set_time(self, frame: av.VideoFrame) -> None:
-        assert self._stream.time_base
-        usual = max(1, round(1 / ((self._stream.guessed_rate or 25) * self._stream.time_base)))
-        # AVI stores no times of display, and the ones that FFmpeg makes up are in the order of decoding.
-        time = frame.dts if self._container.format.name == "avi" else frame.pts
-        if time is None:
-            time = sum(self._last) if self._last else 0
-        elif self._last and time <= self._last[0]:
-            self._retimed += 1
-            time = self._last[0] + (1 if time == self._last[0] else self._last[1])
-        self._last = time, frame.duration or usual
-        frame.pts, frame.duration = self._last
-        frame.time_base = self._stream.time_base
-
-    def _report_damage(self) -> None:
-        if self._damaged:
-            self._report(f"it is damaged: {self._damaged:,} of its frames could not be decoded in full")
-        if self._retimed:
-            self._report(
-                f"its timestamps repeat or run backwards: {self._retimed:,} frames were given later ones"
-            )
-        if self._is_truncated():
-            self._report("it is truncated: the frames at its end are missing")
-
-    def _is_truncated(self) -> bool:
-        """FFmpeg ends such a file without an error."""
-        path, entries = Path(self._container.name), self._stream.index_entries
-        if "matroska" in self._container.format.name:
-            with path.open("rb") as file:
-                return matroska.is_truncated(file)
-        if "mp4" in self._container.format.name and len(entries):
-            last = entries[len(entries) - 1]
-            return last.pos + last.size > path.stat().st_size
-        return False
-
-
-class Deinterlacer:
-    """Makes progressive those frames that say they are interlaced: one frame for each, at the same time."""
-
-    def __init__(self, report: Report) -> None:
-        self._report: Report | None = report
-        self._graph: av.filter.Graph | None = None
-        self._kind: object = None
-        self._times: deque[tuple[Any, int, Any]] = deque()
-
-    def apply(self, items: Iterator[Any]) -> Iterator[Any]:
-        for item in items:
-            yield from self._push(item) if isinstance(item, av.VideoFrame) else [item]
-        yield from self._flush()
-
-    def _push(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
-        kind = frame.width, frame.height, frame.format.name
-        if kind != self._kind:
-            yield from self._flush()
-        if self._graph is None and frame.interlaced_frame:
-            self._graph, self._kind = _filter_graph(frame, "bwdif", "mode=send_frame:deint=interlaced"), kind
-            if self._report:
-                self._report("it is interlaced: each pair of fields was deinterlaced into one frame")
-                self._report = None
-        if self._graph is None:
-            yield frame
-            return
-        self._times.append((frame.pts, frame.duration, frame.time_base))
-        self._graph.vpush(frame)
-        yield from self._pull(self._graph)
-
-    def _pull(self, graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
-        with contextlib.suppress(av.BlockingIOError, av.EOFError):
-            while True:
-                frame = graph.vpull()
-                frame.pts, frame.duration, frame.time_base = self._times.popleft()
-                yield frame
-
-    def _flush(self) -> Iterator[av.VideoFrame]:
-        if graph := self._graph:
-            self._graph = None
-            graph.vpush(None)
-            yield from self._pull(graph)
+    def _probe(self) -> Track:
+        video, frames = self._video, []
+        for item in self._items:
+            self._peeked.append(item)
+            frames += [item] * item.is_frame
+            if len(frames) == (1 if self._rate <= _FASTEST_RATE else 8):
+                break
+        if not frames:
+            if self.part.start and not self._damaged:
+                raise ValueError(f"it has no frames from {self.part.start:g} s on")
+            raise ValueError("none of its frames can be decoded")
+        if self._rate > _FASTEST_RATE and (rate := timing.measured_rate(frames)) and rate < self._rate / 2:
+            self._rate = rate
+        assert video.time_base
+        return Track(
+            video.index,
+            video.codec_context.codec.canonical_name,
+            frames[0].look,
+            frames[0].time,
+            self._rate,
+            video.time_base,
+            crop_of(video) if self._source.format in ("mov", "matroska") else matroska.Crop(),
+            {kind.name: bytes(data) for kind, data in dict(frames[0].content.side_data).items()},
+            any(name.lower() == "alpha_mode" and value == "1" for name, value in video.metadata.items()),
+        )

@@ -1,69 +1,74 @@
-"""From one video file to another. Decoding, scaling and encoding each have a thread."""
+"""From one video to another. Decoding, scaling and encoding each have a thread."""
 
 import contextlib
-from collections.abc import Generator, Iterator
+import math
+import os
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import av
-from av.container import InputContainer
-from av.stream import Stream
 from tqdm import tqdm
 
-from gpumesh._base.atomic import atomic_write, path_of
+from gpumesh._base.atomic import StrPath
 from gpumesh._base.prefetch import map_ahead, read_ahead
-from gpumesh._files.errors import cause, naming, warn_about
+from gpumesh._files.errors import Report, cause, naming, warn_about
 from gpumesh._resample.transform import Resize
-from gpumesh._video import matroska, output
+from gpumesh._video import carried, output, places, plain, sound, timing
 from gpumesh._video.design import Design, design_for
-from gpumesh._video.encoding import Encoding, container_for
+from gpumesh._video.encoding import Encoding
+from gpumesh._video.filters import Deinterlacer
 from gpumesh._video.frames import Converter
-from gpumesh._video.source import Deinterlacer, Reader, Track, open_video, probe, video_tracks
+from gpumesh._video.inputs import Input, open_input
+from gpumesh._video.source import Part, Reader, choose_track
+from gpumesh._video.timing import Timed
 
-_AHEAD = 4  # frames and packets between two stages
-
-
-def _expected_frames(source: InputContainer, track: Track) -> int | None:
-    seconds = (source.duration or 0) / av.time_base
-    return source.streams[track.index].frames or round(seconds * track.rate) or None
+_AHEAD = 3  # frames between two stages
+_MOST_PACKETS = 64  # that travel with one frame
 
 
-def _scaled(items: Iterator[Any], convert: Converter, bar: "tqdm[Any]") -> Generator[Any, None, None]:
+def _expected_frames(source: Input, reader: Reader, design: Design) -> int | None:
+    count = source.frame_count or source.container.streams[reader.track.index].frames
+    seconds = float(count / reader.track.rate) or (source.container.duration or 0) / av.time_base or math.inf
+    seconds = min(seconds - reader.part.start, reader.part.length)
+    return round(seconds * design.rate) if 0 < seconds < math.inf else None
+
+
+def _paced(items: Iterable[Timed], design: Design, is_asked: bool, report: Report) -> Iterable[Timed]:
+    if design.is_constant:
+        return timing.at_rate(items, design.rate, None if is_asked else report)
+    return timing.unrounded(items, design.rate) if design.unrounds else items
+
+
+def _bundles(items: Iterable[Timed]) -> Iterator[list[Timed]]:
+    """Each frame with the packets before it, which would else take its place in a queue."""
+    bundle = []
+    for item in items:
+        bundle.append(item)
+        if item.is_frame or len(bundle) > _MOST_PACKETS:
+            yield bundle
+            bundle = []
+    yield bundle
+
+
+def _scaled(
+    items: Iterable[Timed], convert: Converter, source: Input, bar: "tqdm[Any]"
+) -> Generator[Timed, None, None]:
     """Scaled frames among untouched packets, in their order."""
 
-    def scale(item: Any) -> Any:
-        return convert(item) if isinstance(item, av.VideoFrame) else item
+    def scale(bundle: list[Timed]) -> list[Timed]:
+        return [convert(item) for item in bundle]
 
     with (
-        contextlib.closing(read_ahead(items, _AHEAD)) as decoded,
+        contextlib.closing(read_ahead(_bundles(items), _AHEAD)) as decoded,
         contextlib.closing(map_ahead(scale, decoded, workers=1, ahead=_AHEAD)) as scaled,
     ):
-        for item in scaled:
-            yield item
-            bar.update(isinstance(item, av.VideoFrame))
-
-
-def _write(
-    file: BinaryIO,
-    source: InputContainer,
-    track: Track,
-    design: Design,
-    copied: list[Stream],
-    items: Iterator[Any],
-) -> int:
-    options = output.container_options(design, [source.streams[track.index], *copied])
-    # By path, not as a Python file: FFmpeg can then report a full disk, and move MP4's index forward.
-    path = path_of(file)
-    try:
-        with av.open(path, "w", design.container, container_options=options) as muxer:
-            count = output.Writer(muxer, source, track, design, copied).write(items)
-    except OSError as error:
-        if error.filename == path:
-            raise OSError(error.errno, error.strerror) from error  # atomic_write adds the real name
-        raise
-    if design.pixel_aspect and design.amends_aspect:
-        matroska.state_pixel_aspect(file, design.size, design.pixel_aspect)
-    return count
+        try:
+            for bundle in scaled:
+                yield from bundle
+                bar.update(sum(item.is_frame for item in bundle))
+        finally:
+            source.interrupt()
 
 
 @contextlib.contextmanager
@@ -77,26 +82,44 @@ def _plain_errors() -> Iterator[None]:
 
 
 def transcode(
-    source: Path,
-    target: Path,
+    source: StrPath,
+    target: StrPath,
     settings: Resize,
     wishes: Encoding,
+    part: Part,
     *,
     track: int,
     audio: bool,
     deinterlace: bool,
     progress: bool,
 ) -> int:
-    container, report = container_for(target), warn_about(source)
-    with naming(source), _plain_errors(), open_video(source) as opened:
-        video = probe(source, track)
-        design = design_for(video, container, settings, wishes, report)
-        copied = output.streams_to_copy(opened, video, container, audio, report)
-        decoded = Reader(opened, video_tracks(opened)[track], report).frames_and_packets(copied)
-        decoded = Deinterlacer(report).apply(decoded) if deinterlace else decoded
+    container = places.container_for(target)
+    if wishes.audio_codec not in (None, "copy"):
+        sound.encoder_named(wishes.audio_codec or "")
+    name = "standard input" if places.is_standard_stream(source) else os.fspath(source)
+    report = warn_about(name)
+    with naming(name), _plain_errors(), open_input(source, wishes.rate, sum(part), report) as opened:
+        video = choose_track(opened.container, track)
+        others = carried.choose(
+            opened, video, container, audio=audio, codec=wishes.audio_codec, length=part.length, report=report
+        )
+        reader = Reader(opened, video, [each.source for each in others], part, container, report)
+        design = design_for(reader.track, container, settings, wishes, report)
+        writer = (
+            None
+            if container in (places.Y4M, places.FRAMES)
+            else output.Writer(opened.container, reader, design, others, report)
+        )
+        items = _paced(
+            Deinterlacer(report).apply(reader) if deinterlace else reader, design, bool(wishes.rate), report
+        )
+        convert = Converter(reader.track.look, design, settings, report)
         with (
-            atomic_write(target) as file,
-            tqdm(total=_expected_frames(opened, video), unit=" frames", disable=not progress) as bar,
-            contextlib.closing(_scaled(decoded, Converter(video, design, settings), bar)) as scaled,
+            tqdm(total=_expected_frames(opened, reader, design), unit=" frames", disable=not progress) as bar,
+            contextlib.closing(_scaled(items, convert, opened, bar)) as scaled,
         ):
-            return _write(file, opened, video, design, copied, scaled)
+            if writer:
+                return writer.write(Path(target), scaled)
+            if names := places.numbered(target):
+                return plain.write_images(names, opened.first_number, scaled, report)
+            return plain.write_y4m(target, design, scaled)

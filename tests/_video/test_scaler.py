@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import torch
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
@@ -112,6 +111,7 @@ def test_buffers_are_reused_until_the_size_changes_or_out_is_given():
 
 
 def test_tensors_come_back_as_tensors():
+    torch = pytest.importorskip("torch")
     scaled = gm.FrameScaler(scale=2)([torch.from_numpy(plane) for plane in yuv420()])
     assert_same_bytes(
         stacked([plane.numpy() for plane in scaled]), stacked(gm.FrameScaler(scale=2)(yuv420()))

@@ -1,9 +1,14 @@
 """Small videos to test on, made and read back with PyAV."""
 
+import warnings
 from fractions import Fraction
 
 import av
 import numpy as np
+
+import gpumesh as gm
+from gpumesh._video.inputs import open_input
+from gpumesh._video.source import Part, Reader
 
 
 def planes_of(frame):
@@ -32,15 +37,21 @@ def make_video(
     options=None,
     paint=moving_frame,
     prepare=None,
+    rate=25,
+    samples=None,
+    sound_rate=48000,
+    layout="mono",
+    muxer=None,
     **attributes,
 ):
     """`times` are milliseconds; `attributes` go to the encoder; `prepare(container, stream)` may add more."""
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, 25, options, time_base=Fraction(1, 1000))
+    tick = 1 / Fraction(rate) if codec == "mpeg2video" else Fraction(1, 1000)
+    with av.open(str(path), "w", container_options=muxer or {}) as container:
+        stream = container.add_stream(codec, rate, options, time_base=tick)
         stream.width, stream.height, stream.pix_fmt = *size, pixel_format
         for name, value in attributes.items():
             setattr(stream.codec_context, name, value)
-        sound = audio and container.add_stream(audio, 48000, layout="mono")
+        sound = audio and container.add_stream(audio, sound_rate, layout=layout, bit_rate=96000)
         packets = (prepare(container, stream) if prepare else None) or []
         for index, time in enumerate(times):
             frame = paint(index, size, pixel_format)
@@ -48,8 +59,9 @@ def make_video(
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
         if sound:
-            tone = av.AudioFrame.from_ndarray(np.sin(np.arange(9600, dtype="f4") / 9)[None], "fltp", "mono")
-            tone.rate, tone.pts = 48000, 48 * times[0]
+            samples = np.sin(np.arange(sound_rate // 5) / 9) if samples is None else samples
+            tone = av.AudioFrame.from_ndarray(samples.astype("f4")[None], "fltp", "mono")
+            tone.rate, tone.pts = sound_rate, sound_rate * times[0] // 1000
             container.mux([*sound.encode(tone), *sound.encode()])
         container.mux(packets)
     return path
@@ -68,3 +80,43 @@ def packets_of(path, **streams):
     """(time, bytes) of each packet of the chosen streams."""
     with av.open(str(path)) as container:
         return [(p.pts * p.time_base, bytes(p)) for p in container.demux(**streams) if p.size]
+
+
+def track_of(path):
+    """What gpumesh itself finds in the file, for what PyAV does not show."""
+    with open_input(path, None, 1, print) as opened:
+        return Reader(opened, opened.container.streams.video[0], [], Part(), "mp4", print).track
+
+
+def flat(*levels):
+    """A painter of one value in each plane."""
+
+    def paint(index, size, pixel_format):
+        frame = av.VideoFrame(*size, pixel_format)
+        for plane, level in zip(planes_of(frame), levels, strict=True):
+            plane[:] = level(index) if callable(level) else level
+        return frame
+
+    return paint
+
+
+def join(path, *parts):
+    path.write_bytes(b"".join(part.read_bytes() for part in parts))
+    return path
+
+
+def sound_of(path):
+    """The first channel's samples at 8 kHz as a player counts them off, and when the first is due."""
+    with av.open(str(path)) as container:
+        frames, resampler = list(container.decode(audio=0)), av.AudioResampler("fltp", "mono", 8000)
+        start = frames[0].time
+        parts = [part.to_ndarray()[0] for frame in [*frames, None] for part in resampler.resample(frame)]
+        return np.concatenate(parts), start
+
+
+def scale_video(*arguments, **options):
+    """`resize_video`. Returns what it warned of, as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        gm.resize_video(*arguments, **options)
+    return "\n".join(str(each.message) for each in caught)

@@ -1,16 +1,14 @@
-"""What players need to show the scaled video as they showed the source: its size, shape and colours."""
+"""What players need to show the scaled video in the colours of the source."""
 
 import struct
-from fractions import Fraction
 from typing import NamedTuple
 
-from gpumesh._files.errors import Report
-from gpumesh._resample.transform import Resize
 from gpumesh.backends.jobs import Size
 
 # Codes of H.273.
 RGB, BT709, UNSPECIFIED, BT470BG, SMPTE170M = 0, 1, 2, 5, 6
 LIMITED, FULL = 1, 2
+HDR_TRANSFERS = (16, 18)  # PQ and HLG
 
 
 class Colours(NamedTuple):
@@ -43,30 +41,11 @@ def tagged(colours: Colours, source: Size, target: Size) -> Colours:
     return Colours(matrix, primaries, transfer, colours.color_range or LIMITED)
 
 
-def stored_size(
-    source: Size, settings: Resize, sideways: bool, multiple: tuple[int, int], report: Report
-) -> Size:
-    """The size of the output's frames. `settings` speak of the video as it is shown, after its rotation."""
-    turn = -1 if sideways else 1
-    wanted = settings.size_for(source[::turn])[::turn]  # type: ignore[arg-type]
-    height, width = (side + -side % factor for side, factor in zip(wanted, multiple, strict=True))
-    if (height, width) != wanted:
-        asked, given = ("{1}x{0}".format(*size[::turn]) for size in (wanted, (height, width)))
-        demanded = (settings.shape if isinstance(settings.shape, tuple) else (None, None))[::turn]
-        if any(side not in (None, kept) for side, kept in zip(demanded, (height, width), strict=True)):
-            raise ValueError(
-                f"this codec cannot store subsampled chroma at {asked}; use {given}, or the codec ffv1"
-            )
-        report(f"this codec cannot store subsampled chroma at {asked}: the output is {given}")
-    return height, width
-
-
-def pixel_aspect(before: Fraction | None, source: Size, target: Size) -> Fraction | None:
-    """The pixels' shape that keeps the picture's. What the rounding of a side explains is let pass."""
-    stretch = Fraction(source[1] * target[0], source[0] * target[1])
-    if abs(stretch - 1) <= Fraction(2, min(target)):
-        return before
-    return ((before or 1) * stretch).limit_denominator(1000)
+def matrix_of(colours: Colours, size: Size) -> int:
+    """The one that players use, with one code for BT.601's two."""
+    if colours.colorspace in (UNSPECIFIED, RGB):
+        return BT709 if _is_hd(size) else SMPTE170M
+    return SMPTE170M if colours.colorspace == BT470BG else colours.colorspace
 
 
 def hdr_parameters(side_data: dict[str, bytes], encoder: str) -> list[str] | None:
