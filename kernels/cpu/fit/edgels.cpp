@@ -78,7 +78,8 @@ struct Profile {
         const Color step = line.difference(side * k) - shading;
         const float share = dot(step, direction);
         const bool falling = share <= 1.01f * last && same_hue(step, direction, 0.5f);
-        if (falling) spread += k * k * share;
+        // Where the border hides one skirt, the other stands for both.
+        if (falling) spread += k * k * share * (line.has_difference(-side * k) ? 1 : 2);
         if (falling && (k == 1 || share <= 0.6f * last)) {
           jump += step, total += share, moment += side * k * share;
         } else {
@@ -87,8 +88,6 @@ struct Profile {
         last = falling ? share : 0;
       }
     }
-    // The border hides one skirt.
-    if (!line.has_difference(-2) || !line.has_difference(2)) spread *= 2;
   }
 };
 
