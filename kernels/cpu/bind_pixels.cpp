@@ -1,6 +1,7 @@
 // The stages of the pixel mesh, as gpumesh/backends/cpu/pixels.py calls them.
 #include "cpu/bind_arrays.h"
 #include "cpu/filter_job.h"
+#include "cpu/replay.h"
 
 namespace gpumesh {
 namespace {
@@ -40,6 +41,7 @@ Batch read_batch(nb::handle object, bool is_written) {
   const int needs = array->aligned | array->not_swapped | (is_written ? array->writeable : 0);
   require(array->rank == 4 || array->rank == 1, "a batch must have four axes");
   require((array->flags & needs) == needs, "a batch must be aligned and native, and a target writeable");
+  if (Recording* recording = current_recording()) recording->batches_read += array->rank == 4;
   const int size = array->item_size, missing = 4 - array->rank;
   const auto length = [&](int axis) { return int64_t(axis < missing ? 1 : array->shape[axis - missing]); };
   for (int axis = 0; axis < 4; ++axis)
@@ -78,8 +80,7 @@ void call_shrink(const SourceArray& source, const TargetArray& target, int64_t x
   const ShrinkJob job{to_batch(source), to_batch(target), opaque, x_offset, y_offset};
   require_alike(job.source, job.target, Method::bilinear);
   require(job.target.width <= job.source.width && job.target.height <= job.source.height, "an axis grows");
-  const nb::gil_scoped_release unlocked;
-  GPUMESH_DISPATCH(shrink)(job);
+  run_stage(job, [](const auto& each) { GPUMESH_DISPATCH(shrink)(each); });
 }
 
 void call_filter(const SourceArray& source, const TargetArray& target, nb::handle geometry,
@@ -96,8 +97,7 @@ void call_filter(const SourceArray& source, const TargetArray& target, nb::handl
                       {kind, grid.x, from.width, to.width},
                       {kind, grid.y, from.height, to.height},
                       nb::cast<float>(sampler.attr("opaque"))};
-  const nb::gil_scoped_release unlocked;
-  GPUMESH_DISPATCH(filter)(job);
+  run_stage(job, [](const auto& each) { GPUMESH_DISPATCH(filter)(each); });
 }
 
 void call_resize(const SourceArray& source, const TargetArray& target, nb::handle grid, const Bits& bits,
@@ -106,8 +106,9 @@ void call_resize(const SourceArray& source, const TargetArray& target, nb::handl
   const ResizeJob job{images, to_batch(target), to_sampler(sampler), to_grid(grid),
                       to_diagonals(bits, images)};
   require_alike(job.source, job.target, job.sampler.method);
-  const nb::gil_scoped_release unlocked;
-  (job.sampler.method == Method::nearest ? resize_nearest : GPUMESH_DISPATCH(resize))(job);
+  run_stage(job, [](const auto& each) {
+    (each.sampler.method == Method::nearest ? resize_nearest : GPUMESH_DISPATCH(resize))(each);
+  });
 }
 
 const Binding binding([](nb::module_& module) {

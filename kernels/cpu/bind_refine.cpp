@@ -1,6 +1,7 @@
 // The refine stage, as gpumesh/backends/cpu/refine.py calls it.
 #include "cpu/bind_arrays.h"
 #include "cpu/refine_job.h"
+#include "cpu/replay.h"
 #include "shared/refine.h"
 
 namespace gpumesh {
@@ -15,8 +16,7 @@ void call_refine(const SourceArray& source, const TargetArray& target,
               2 * coarse.width == fine.width,
           "the target is not the source at twice the size");
   require(table.size() == table_rows * table_row_bytes, "the table of filters has the wrong size");
-  const nb::gil_scoped_release unlocked;
-  GPUMESH_DISPATCH(refine)(job);
+  run_stage(job, [](const auto& each) { GPUMESH_DISPATCH(refine)(each); }, table);
 }
 
 const Binding binding([](nb::module_& module) {

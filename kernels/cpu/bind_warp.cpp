@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "cpu/bind_arrays.h"
+#include "cpu/replay.h"
 #include "cpu/warp_job.h"
 
 namespace gpumesh {
@@ -52,8 +53,7 @@ void call_warp(const SourceArray& source, const TargetArray& target, nb::handle 
                     int(side)};
   require_alike(job.source, job.target, job.sampler.method);
   require(fill.nbytes() == size_t(images.channels) * images.sample_size, "the fill is not one pixel");
-  const nb::gil_scoped_release unlocked;
-  GPUMESH_DISPATCH(warp)(job);
+  run_stage(job, [](const auto& each) { GPUMESH_DISPATCH(warp)(each); }, mapping, sampler);
 }
 
 const Binding binding([](nb::module_& module) {
