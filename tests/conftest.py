@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpumesh import backends
+from gpumesh._resample import plans
 from gpumesh.backends.cpu import native
 
 settings.register_profile(
@@ -24,6 +25,12 @@ def pytest_terminal_summary(terminalreporter, config):
         (config.cache.mkdir("skipped") / "ids").write_text(
             "".join(f"{each}\n" for each in ids), encoding="utf-8"
         )
+
+
+@pytest.fixture(autouse=True)
+def no_plans():
+    """A plan that another test left would go round whatever this one patches."""
+    plans.cache.clear()
 
 
 @pytest.fixture(params=backends.BACKENDS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ MOST_SUPERSAMPLING = 16
 _NEGLIGIBLE_STRETCH = 0.01  # so that the rounding of a rotation or of a field asks for no more points
 _FORMS = "a 2×3 or 3×3 matrix, N of them, an (H, W, 2) field, a callable f(x, y) or a Lens"
 FIXED_POINT_REACH = 2.0 ** (63 - COEFFICIENT_BITS) - 2
+_ONE = 2.0**COEFFICIENT_BITS
 
 Run = tuple[slice, Mapping]  # some images of a batch, and their map
 
@@ -152,6 +154,25 @@ def _matrix_runs(matrices: Array, source: Size, size: Size, supersample: int) ->
     if len(matrices) == 1:
         return [(slice(None), mapping(slice(0, 1)))]
     return [(images, mapping(images)) for images in equal_runs(is_affine)]
+
+
+def one_mapping(matrices: Array, source: Size, size: Size, supersample: int) -> Mapping | None:
+    """What `InverseMap.runs` gives for host matrices, or None unless they are sound and make one run."""
+    height, width = size
+    if supersample == 1 and matrices.shape == (2, 3):  # quicker in Python's own numbers
+        (a, b, c), (d, e, f) = matrices.tolist()
+        reach = (abs(a) + abs(d)) * width + (abs(b) + abs(e)) * height + abs(c) + abs(f)
+        if reach < FIXED_POINT_REACH / 2:
+            fixed = [ceil(number * _ONE) for number in (a, b, c, d, e, f)]
+            return Affine(np.array(fixed, np.int64).reshape(1, 2, 3))
+    elif supersample == 1 and matrices.shape[-2] == 2 and matrices.size:
+        linear = matrices.astype(np.float64, order="C").reshape(-1, 2, 3)
+        if (np.abs(linear) < FIXED_POINT_REACH / 4 / np.array([width, height, 1])).all():
+            return Affine(np.ceil(linear * _ONE).astype(np.int64))
+    if not np.isfinite(matrices).all():
+        return None
+    runs = _matrix_runs(_homogeneous(matrices), source, size, supersample)
+    return runs[0][1] if len(runs) == 1 else None
 
 
 def equal_runs(labels: Array) -> list[slice]:

@@ -12,6 +12,7 @@ from gpumesh._base import checks, dlpack
 from gpumesh._base.spans import span
 from gpumesh.backends import cuda
 from gpumesh.backends.jobs import Array, is_host
+from gpumesh.backends.recording import spoil
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -127,7 +128,10 @@ def _library(given: Any) -> Any:
 
 def finish_out(out: Any) -> None:
     """Tell the owner of `out`, or of each in a list, that it was written. Call it inside `working_on`."""
+    complete = type(None), np.ndarray, getattr(sys.modules.get("cupy"), "ndarray", None)
     for each in out if isinstance(out, list | tuple) else (out,):
+        if type(each) in complete:
+            continue
         if is_torch(each):  # or autograd would not notice that a tensor it saved has changed
             sys.modules["torch"].autograd.graph.increment_version(each)
         elif not _is_instance(each, "cupy", "ndarray") and is_on_device(each):
@@ -155,6 +159,7 @@ def to_device(array: Array) -> Array:
 
 def assign(target: Array, values: Any) -> None:
     """`target[...] = values`. A device array takes host values, or a device array of its own dtype."""
+    spoil()
     if is_host(target):
         target[...] = values
     else:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpumesh._images import kinds
-from gpumesh._resample import plans
 from gpumesh._resample.dispatch import resample
 from gpumesh._resample.operations import Resize, Rotate, Warp
 from gpumesh._resample.options import check_framing, check_options
+from gpumesh._resample.plans import planned
+from gpumesh._resample.remapping import read_degrees, read_inverse_map
 
 Shape = Sequence[int | None]
 Scale = float | Sequence[float]
@@ -15,6 +16,7 @@ Fill = complex | Sequence[complex]
 
 
 @kinds.not_compiled
+@planned()
 def resize(
     image: Any,
     shape: Shape | None = None,
@@ -68,13 +70,11 @@ def resize(
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     framing = check_framing(align_corners, antialias)
-    is_simple = out is None and box is None and type(fit) is str and fit == "stretch"
-    if is_simple and (result := plans.resize(image, shape, scale, framing, options)) is not None:
-        return result
     return resample(image, Resize(shape, scale, framing, fit, box, fill), options, out)
 
 
 @kinds.not_compiled
+@planned("inverse_map", read_inverse_map)
 def warp(
     image: Any,
     inverse_map: Any,
@@ -108,13 +108,11 @@ def warp(
             many as the map's shrinking calls for, image by image. "nearest" ignores it.
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
-    is_simple = out is None and type(supersample) is int and supersample == 1
-    if is_simple and (result := plans.warp(image, inverse_map, shape, border, fill, options)) is not None:
-        return result
     return resample(image, Warp(inverse_map, shape, border, fill, supersample, method), options, out)
 
 
 @kinds.not_compiled
+@planned("degrees", read_degrees)
 def rotate(
     image: Any,
     degrees: float,
@@ -141,7 +139,4 @@ def rotate(
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     operation = Rotate(degrees, expand, center, border, fill, supersample, method)
-    is_simple = out is None and supersample == 1
-    if is_simple and (result := plans.rotate(image, operation.turn, border, fill, options)) is not None:
-        return result
     return resample(image, operation, options, out)

@@ -1,5 +1,6 @@
 """Resizing, warping and rotating, each with its own arguments checked."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -7,24 +8,28 @@ import numpy as np
 
 from gpumesh._base import checks
 from gpumesh._geometry import placement, rotation, sizes
-from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, equal_runs
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, equal_runs, one_mapping
 from gpumesh._geometry.placement import Placement
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
 from gpumesh._resample import stages
+from gpumesh._resample.remapping import Frame
 from gpumesh.backends.jobs import (
     BORDERS,
     COEFFICIENT_BITS,
     Affine,
+    Array,
     Field,
     Job,
     Mapping,
+    Perspective,
     Sampler,
     Size,
     is_host,
 )
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.protocol import Backend
+from gpumesh.backends.recording import current, spoil
 
 # Takes every pixel to (-1, -1), where there is only the fill.
 _NOWHERE = Affine(np.array([[[0, 0, -1], [0, 0, -1]]], np.int64) << COEFFICIENT_BITS)
@@ -136,10 +141,15 @@ class _UnderAMap:
         self._border = checks.choice("border", border, BORDERS)
         self.fill = _some_fill(fill)
         self._side = _check_supersample(supersample)
-        is_copied = not METHODS[checks.choice("method", method, METHODS)].blends
-        self.saving = 4 * (1 if is_copied else self._side or 1) ** 2
+        row = METHODS[checks.choice("method", method, METHODS)]
+        self.saving = 4 * (self._side or 1 if row.blends else 1) ** 2
+        self._ignores_values = self._side is not None and not row.is_composite  # of the map, in its choices
 
     def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+        if recording := current.recording:
+            recording.splits_copies |= len(jobs) > 1 or not stages.copies_exactly(
+                jobs[0].source.dtype, sampler
+            )
         by_side: dict[int, list[Job]] = {}
         for source, target, (mapping, side), bits in jobs:
             by_side.setdefault(side, []).append(Job(source, target, mapping, bits))
@@ -158,6 +168,13 @@ class _UnderAMap:
             whole = job if len(alike) == 1 else job.part(run)
             for part, mapping in inverse_map.runs(source, size, side, self._border, own):
                 jobs.append(whole.part(part)._replace(geometry=_Supersampled(_beside(mapping, job), side)))
+                if recording := current.recording:
+                    recording.frames.append(Frame(self, source, size, side))
+                    if isinstance(mapping, Affine | Perspective):
+                        first = own.start + (part.start or 0) if inverse_map.count else 0
+                        recording.note_matrices(mapping[0], first)
+                    elif isinstance(mapping, Field) and not self._ignores_values:
+                        spoil()
         return jobs
 
 
@@ -216,6 +233,12 @@ class Warp(_UnderAMap):
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
         return self._mapped(job, self._map, images, blends)
 
+    def can_remap(self, is_one_size: bool) -> bool:
+        return self._ignores_values
+
+    def remap(self, matrices: Array, source: Size, size: Size, supersample: int) -> Mapping | None:
+        return one_mapping(matrices, source, size, supersample)
+
 
 class Rotate(_UnderAMap):
     def __init__(
@@ -240,3 +263,12 @@ class Rotate(_UnderAMap):
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
         matrix, _ = rotation.rotation(job.source.shape[1:3], *self.turn)
         return self._mapped(job, InverseMap(matrix), images, blends)
+
+    def can_remap(self, is_one_size: bool) -> bool:
+        return self._ignores_values and is_one_size
+
+    def remap(self, degrees: float, source: Size, size: Size, supersample: int) -> Mapping | None:
+        if not math.isfinite(degrees):
+            return None
+        matrix, turned = rotation.rotation(source, degrees, *self.turn[1:])
+        return one_mapping(matrix, source, size, supersample) if turned == size else None

@@ -1,100 +1,267 @@
-"""Straight to the CPU's stages for a small NumPy image, where the general way would cost more than they.
+"""A repeated call is not checked and planned again: it replays what its backend did the first time.
 
-Each function returns None for a call that is not of the plainest kind. The general way then takes it, and
-words any error.
+The first call takes the general way, under a Recording. If all its work was kernels on its own arrays, they
+become a Plan, kept under the call's arguments and the forms of its arrays. Whatever has no plan takes the
+general way, which also words every error.
 """
 
-import math
-from functools import lru_cache
-from typing import Any
+import marshal
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gpumesh._geometry import sizes
-from gpumesh._geometry.maps import FIXED_POINT_REACH
-from gpumesh._geometry.rotation import rotation
-from gpumesh._geometry.sizes import Framing
-from gpumesh._images import samples
-from gpumesh._resample.options import Options
+from gpumesh._images import forms, kinds
+from gpumesh._images.forms import Form, Formless, Library
+from gpumesh._resample.remapping import Remapper, Variable
 from gpumesh.backends import cpu
-from gpumesh.backends.jobs import BORDERS, COEFFICIENT_BITS, Affine, Array, Grid, Sampler, Size
-from gpumesh.backends.methods import METHODS
+from gpumesh.backends.jobs import Array
+from gpumesh.backends.recording import Recording, Region, current
 
-_MOST_SAMPLES = 1 << 20  # so no limit can be near, and no GPU would pay
-_AS_BATCH = {2: (None, ..., None), 3: None}
+MOST_PLANS, MOST_BYTES = 1024, 32 << 20
+_MOST_ITEMS = 4096  # of a list, or of an argument's numbers over 8
+_PLAIN = frozenset((type(None), bool, int, float, complex, str))
 
-
-def _is_plain(image: Any, options: Options) -> bool:
-    sampler, alpha, layout, backend, nodata, _ = options
-    return (
-        type(image) is np.ndarray
-        and not (alpha or layout or cpu.unavailable_reason())
-        and nodata is None
-        and backend in ("auto", "cpu")
-        and not METHODS[sampler.method].is_composite
-        and image.ndim in _AS_BATCH
-        and samples.is_native(image.dtype)
-        and image.dtype.isnative
-        and image.flags.aligned
-        and 0 < image.size <= _MOST_SAMPLES
-    )
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _small_result(image: Array, size: Size) -> Array:
-    shape = size + image.shape[2:]
-    return np.empty(shape, image.dtype) if math.prod(shape) <= _MOST_SAMPLES else None
+class _Cache(dict[Any, Any]):
+    """The oldest entry goes first: one that is still in use costs one more recording."""
+
+    def __init__(self) -> None:
+        self._lock, self._sizes, self.nbytes = threading.RLock(), dict[Any, int](), 0
+
+    def keep(self, key: Any, entry: Any, size: int) -> None:
+        if size > MOST_BYTES // 4:
+            return
+        with self._lock:
+            self.nbytes += size - self._sizes.get(key, 0)
+            self[key], self._sizes[key] = entry, size
+            while len(self) > MOST_PLANS or self.nbytes > MOST_BYTES:
+                oldest = next(iter(self))
+                self.nbytes -= self._sizes.pop(oldest)
+                del self[oldest]
+
+    def clear(self) -> None:
+        with self._lock:
+            super().clear()
+            self._sizes, self.nbytes = {}, 0
 
 
-def resize(image: Any, shape: object, scale: object, framing: Framing, options: Options) -> Array:
-    if not _is_plain(image, options):
-        return None
-    source, sampler, as_batch = image.shape[:2], options.sampler, _AS_BATCH[image.ndim]
-    size = sizes.target_size(source, shape, scale)
-    _, _, windows, _, grid = sizes.resize_steps(source, size, framing)
-    if isinstance(windows, Grid):
-        return None
-    is_one_stage = bool(windows) != bool(grid) and not (windows and sampler.method == "nearest")
-    if not is_one_stage or (result := _small_result(image, size)) is None:
-        return None
-    if windows:
-        cpu.native.shrink(image[as_batch], result[as_batch], *windows, 0.0)
-    else:
-        cpu.native.resize(image[as_batch], result[as_batch], grid, None, sampler)
+cache = _Cache()
+_UNPLANNABLE: Any = False  # an entry that spares recording again
+
+
+class Plan:
+    """Its arrays are the images, a field if there is one, and then the results or `out`."""
+
+    def __init__(self, replay: Any, library: Library, all_forms: Sequence[Form], source_count: int) -> None:
+        self._run, self._empty, self._source_count = replay.run, library.empty, source_count
+        self._result_forms, self._extents = all_forms[source_count:], forms.extents(all_forms, library)
+        self._ties: list[tuple[int, int, int]] = []  # (array, another, the distance between them)
+        self.gives_list = False
+
+    def regions(self, addresses: Sequence[int]) -> list[Region]:
+        """Arrays whose memory meets make one region, and must lie as far apart in every replay."""
+        regions: list[Region] = []
+        for start, stop, array in self._spans(addresses):
+            if regions and start < regions[-1][1]:
+                first, last, leader, origin = regions[-1]
+                regions[-1] = first, max(last, stop), leader, origin
+                self._ties.append((array, leader, addresses[array] - origin))
+            else:
+                regions.append((start, stop, array, addresses[array]))
+        return regions
+
+    def _spans(self, addresses: Sequence[int]) -> list[tuple[int, int, int]]:
+        spans = []
+        for array, address in enumerate(addresses):
+            low, high = self._extents[array]
+            if low < high:
+                spans.append((address + low, address + high, array))
+        spans.sort()
+        return spans
+
+    def fits(self, addresses: Sequence[int]) -> bool:
+        """Whether the ties hold, and no `out` meets a source."""
+        for array, leader, distance in self._ties:
+            if addresses[array] - addresses[leader] != distance:
+                return False
+        furthest = [0, 0]  # of sources, and of outs
+        for start, stop, array in self._spans(addresses):
+            is_out = array >= self._source_count
+            if start < furthest[not is_out]:
+                return False
+            furthest[is_out] = max(furthest[is_out], stop)
+        return True
+
+    def run(self, arrays: list[Any], out: Any, matrices: Array) -> Any:
+        """The call's result, or None if it must take the general way."""
+        if (out is not None or self._ties) and not self.fits(_addresses(arrays)):
+            return None
+        if out is not None:
+            if not self._run(arrays, matrices):
+                return None
+            kinds.finish_out(out)
+            return out
+        results = []
+        for form in self._result_forms:
+            result, place = self._empty(form)
+            results.append(result)
+            arrays.append(place)
+        return (results if self.gives_list else result) if self._run(arrays, matrices) else None
+
+
+def _addresses(arrays: list[Any]) -> list[int]:
+    return arrays if type(arrays[0]) is int else list(map(cpu.native.address_of, arrays))
+
+
+def planned(
+    variable: str = "", read: Callable[[Any], Variable] | None = None
+) -> Callable[[Function], Function]:
+    """Cache the plans of `function(image, ..., out=None)`, whose other arguments must say all that it does.
+
+    `image` and `out` are arrays or lists of them. `variable` names a second argument that `read` takes apart.
+    """
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def call(image: Any, *arguments: Any, out: Any = None, **options: Any) -> Any:
+            if variable in options and not arguments:
+                arguments = (options.pop(variable),)
+            fixed, map_form, value, identity, field = arguments, None, None, None, None
+            try:
+                if read and arguments:
+                    (map_form, value, identity, field), fixed = read(arguments[0]), arguments[1:]
+                library, form, arrays = _read_arrays(image, field, out)
+                try:  # marshal tells 1 from 1.0 and True, and is quick
+                    entry = cache.get(key := (function, marshal.dumps((fixed, options), 2), map_form, form))
+                except ValueError:
+                    entry = None
+                if entry is None:
+                    entry = cache.get(key := (function, _spell(fixed, options), map_form, form))
+            except Formless:
+                entry = _UNPLANNABLE
+            plan: Any = entry
+            matrices = None
+            if entry and identity:
+                last_identity, plan, matrices = entry.last
+                if identity != last_identity:
+                    name, matrices = entry.remap(value, identity)
+                    if (plan := cache.get((entry, name))) is not None:
+                        entry.last = identity, plan, matrices
+            if plan is _UNPLANNABLE or current.recording:
+                return function(image, *arguments, out=out, **options)
+            if plan and (result := plan.run(arrays, out, matrices)) is not None:
+                return result
+            work = partial(function, image, *arguments, out=out, **options)
+            return _record(work, key, library, _listed(image, field, out), out, value, identity)
+
+        return cast(Function, call)
+
+    return decorate
+
+
+def _listed(image: Any, field: Any, out: Any) -> list[Any]:
+    arrays = list(image) if type(image) in (list, tuple) else [image]
+    if field is not None:
+        arrays.append(field)
+    if out is not None:
+        arrays += out if type(out) in (list, tuple) else [out]
+    return arrays
+
+
+def _read_arrays(image: Any, field: Any, out: Any) -> tuple[Library, Any, list[Any]]:
+    kind = type(image)
+    if out is None and field is None and (library := forms.libraries.get(kind)):
+        form, arrays = library.read((image,))
+        return library, (form,), arrays
+    given = _listed(image, field, out)
+    if not 0 < len(given) <= _MOST_ITEMS or len(set(map(type, given))) > 1:
+        raise Formless
+    library = forms.libraries.get(type(given[0])) or forms.library_of(type(given[0]))
+    form, arrays = library.read(given)
+    if kind is type(given[0]) and out is None and field is None:
+        return library, (form,), arrays
+    return library, (form, kind, type(out), len(image) if kind in (list, tuple) else 0), arrays
+
+
+def _spell(arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """The key of arguments in general. marshal takes no subclass, and writes any buffer as plain bytes."""
+    words: list[Any] = []
+    waiting: list[Any] = [arguments, list(options.items())]
+    is_plain = True
+    while waiting:
+        item = waiting.pop()
+        kind = type(item)
+        is_plain &= kind in _PLAIN or kind in (tuple, list)
+        if len(words) + len(waiting) > 8 * _MOST_ITEMS:
+            raise Formless
+        if isinstance(item, tuple | list):
+            words.append((kind, len(item)))
+            waiting += item
+        elif kind in _PLAIN or isinstance(item, int):
+            words.append((kind, int(item) if isinstance(item, int) else repr(item)))
+        elif (kind is np.ndarray or isinstance(item, np.generic)) and item.dtype.kind in "biufc":
+            if item.size > 8 * _MOST_ITEMS:
+                raise Formless
+            words.append((kind, item.dtype, item.shape, item.tobytes()))
+        else:
+            raise Formless
+    return marshal.dumps((arguments, options), 2) if is_plain else tuple(words)
+
+
+def _record(
+    work: Callable[[], Any], key: Any, library: Library, given: list[Any], out: Any, value: Any, identity: Any
+) -> Any:
+    """Do `work` in the general way, and keep its plan if it has one."""
+    (*all_forms, place), arrays = library.read(given)
+    try:
+        replay = library.replay(place)
+    except Formless:
+        return work()
+    recording = current.recording = Recording()
+    try:
+        result = work()
+    finally:
+        current.recording = None
+        replay.stop()
+    written = result if type(result) in (list, tuple) else [result]
+    source_count = len(given) - len(written) * (out is not None)
+    size = len(repr(key[1])) + 512 * len(given)
+    matrices = remapper = None
+    if identity:
+        remapper = cache.get(key) or Remapper(recording)
+        cache.keep(key, remapper, size)
+        name, matrices = remapper.remap(value, identity)
+        key = remapper, name
+    if matrices is None:
+        recording.matrix_words.clear()
+    plan = None
+    if not recording.is_spoilt and set(map(type, written)) == {type(given[0])}:
+        if out is None:
+            (*result_forms, _), results = library.read(written)
+            all_forms, arrays = all_forms + result_forms, arrays + results
+        plan = Plan(replay, library, all_forms, source_count)
+        plan.gives_list, addresses = type(result) is list, _addresses(arrays)
+        is_sound = plan.fits(addresses) and replay.bind(recording, plan.regions(addresses), len(addresses))
+        if not is_sound or not (matrices is None or _follows(matrices, recording, replay.matrix_words)):
+            plan = None
+    if plan:
+        cache.keep(key, plan, size + replay.nbytes)
+        if remapper:
+            remapper.last = identity, plan, matrices
+    elif out is None:  # an `out` may have been to blame only this time
+        cache.keep(key, _UNPLANNABLE, size)
     return result
 
 
-def warp(image: Any, matrix: Any, shape: object, border: object, fill: object, options: Options) -> Array:
-    """For one affine matrix that is no mere copy, without supersampling."""
-    is_affine = type(matrix) is np.ndarray and matrix.shape == (2, 3) and matrix.dtype.char in "fd"
-    has_plain_border = (
-        type(border) is str and border in BORDERS[:3] and type(fill) is int and 0 <= fill <= 255
-    )
-    if not (is_affine and has_plain_border and _is_plain(image, options)):
-        return None
-    height, width = size = image.shape[:2] if shape is None else sizes.target_size(image.shape[:2], shape)
-    rows = matrix.tolist()
-    if not all(abs(a) * width + abs(b) * height + abs(c) < FIXED_POINT_REACH / 2 for a, b, c in rows):
-        return None
-    one = 1 << COEFFICIENT_BITS
-    coefficients = [math.ceil(number * one) for number in rows[0] + rows[1]]
-    if math.gcd(*coefficients) % one == 0 or (result := _small_result(image, size)) is None:
-        return None
-    as_batch = _AS_BATCH[image.ndim]
-    sampler = _with_border(options.sampler, border, fill, image.dtype, image.shape[2:] or 1)
-    affine = Affine(np.array(coefficients, np.int64).reshape(1, 2, 3))
-    cpu.native.warp(image[as_batch], result[as_batch], affine, None, sampler)
-    return result
-
-
-def rotate(
-    image: Any, turn: tuple[float, bool, Any], border: object, fill: object, options: Options
-) -> Array:
-    """`turn` is the checked degrees, expand and center."""
-    if not _is_plain(image, options):
-        return None
-    return warp(image, *rotation(image.shape[:2], *turn), border, fill, options)
-
-
-@lru_cache(maxsize=64)
-def _with_border(sampler: Sampler, border: str, fill: int, dtype: np.dtype, channels: Any) -> Sampler:
-    return sampler._replace(border=border, fill=np.full(channels, fill, dtype))
+def _follows(matrices: Array, recording: Recording, found: set[int]) -> bool:
+    """Whether the recorded kernels were given these matrices as they are."""
+    words = matrices.tobytes()
+    for part, first in recording.matrices:
+        if first not in found or words[8 * first :][: part.nbytes] != part.tobytes():
+            return False
+    return bool(recording.matrices)

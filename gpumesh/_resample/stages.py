@@ -11,6 +11,7 @@ from gpumesh._resample import refined
 from gpumesh.backends.jobs import COEFFICIENT_BITS, Affine, Array, Grid, Job, Sampler
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.protocol import Backend, Stage, sample
+from gpumesh.backends.recording import spoil
 
 _FLOAT32 = np.dtype(np.float32)
 # From a source with a margin of REACH pixels to the source itself.
@@ -97,10 +98,14 @@ def _split_copies(job: Job, sampler: Sampler) -> list[tuple[Job, bool]]:
     if not isinstance(job.geometry, Affine) or sampler.supersample > 1 or not method.blends:
         return [(job, False)]
     whole = ~(job.geometry.coefficients % (1 << COEFFICIENT_BITS)).any(axis=(1, 2))
-    exact_anyway = job.source.dtype.kind == "u" and not sampler.opaque and not method.is_composite
-    if len(whole) == 1 or exact_anyway:
+    if len(whole) == 1 or copies_exactly(job.source.dtype, sampler):
         return [(job, bool(whole.all()))]
     return [(job.part(images), bool(whole[images.start])) for images in maps.equal_runs(whole)]
+
+
+def copies_exactly(dtype: np.dtype, sampler: Sampler) -> bool:
+    """Whether blending at a pixel's centre gives that pixel, bit for bit."""
+    return dtype.kind == "u" and not sampler.opaque and not METHODS[sampler.method].is_composite
 
 
 def _with_margins(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> list[Job]:
@@ -134,6 +139,7 @@ def _sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     elif sampler.method == "erd":
         from gpumesh._resample import erd  # with all of _mesh, which most programs never need
 
+        spoil()  # its mesh is fitted to the samples
         erd.resample(jobs, sampler, backend)
     else:
         raise NotImplementedError(f"no module builds the method {sampler.method!r}")

@@ -28,6 +28,7 @@ class Device(NamedTuple):
 class Dtype:
     def __init__(self, name):
         self.numpy = np.dtype(getattr(ml_dtypes, name, name))
+        self.itemsize = self.numpy.itemsize
 
 
 DTYPES = {

@@ -9,13 +9,17 @@ import numpy as np
 from gpumesh._base import dlpack
 from gpumesh.backends.cuda import streams
 from gpumesh.backends.jobs import Array, is_host
+from gpumesh.backends.recording import current, spoil
 
 _OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 
 
 def empty(shape: tuple[int, ...], dtype: Any) -> Array:
     """A temporary array."""
-    return cupy.empty(shape, dtype)
+    array = cupy.empty(shape, dtype)
+    if recording := current.recording:
+        recording.note_temporary(array)
+    return array
 
 
 def pin(size: int) -> Any:
@@ -38,21 +42,34 @@ def upload(array: Array) -> Array:
         return array if array.flags.c_contiguous else copy(array)
     streams.refuse_capture("uploads an array, such as a list's table, a map for each image or a fill")
     streams.release_finished()
-    result = cupy.empty(array.shape, array.dtype.newbyteorder("="))
+    if array.dtype.fields:
+        result = cupy.empty(array.nbytes, np.uint8)
+    else:
+        array = array.astype(array.dtype.newbyteorder("="), copy=False)
+        result = cupy.empty(array.shape, array.dtype)
     if array.size:
-        pinned, stream = pin(array.nbytes), cupy.cuda.get_current_stream()
-        np.ndarray(array.shape, result.dtype, pinned)[...] = array
-        result.data.copy_from_host_async(pinned.ptr, array.nbytes, stream)
-        streams.hold(pinned, stream)
+        send(array, result.data.ptr, cupy.cuda.get_current_stream())
+    if (recording := current.recording) and not recording.is_spoilt:
+        recording.uploads.append((np.ascontiguousarray(array), result))
     return result
+
+
+def send(array: Array, address: int, stream: Any) -> None:
+    """Copy a host array, in C order, to a device address."""
+    pinned = pin(array.nbytes)
+    np.ndarray(array.shape, array.dtype, pinned)[...] = array
+    runtime = cupy.cuda.runtime
+    runtime.memcpyAsync(address, pinned.ptr, array.nbytes, runtime.memcpyHostToDevice, stream.ptr)
+    streams.hold(pinned, stream)
 
 
 def upload_structs(rows: Any, dtype: np.dtype) -> Array:
     """An array of structs, as bytes on the current device."""
-    return upload(np.asarray(rows, dtype).reshape(-1).view(np.uint8))
+    return upload(np.asarray(rows, dtype).reshape(-1))
 
 
 def download(array: Array) -> Array:
+    spoil()
     with array.device:
         streams.refuse_capture("reads a device array on the host")
         return _movable(array if is_aligned(array) else copy(array)).get().view(array.dtype)
@@ -73,6 +90,7 @@ def copy(array: Array) -> Array:
 
 def assign(target: Array, values: Array) -> None:
     """`target[...] = values`, for device arrays of one dtype, aligned or not."""
+    spoil()
     if is_aligned(target) and is_aligned(values):
         _movable(target)[...] = _movable(values)
     else:

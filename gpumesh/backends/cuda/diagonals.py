@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import cupy
 import numpy as np
 
 from gpumesh.backends.cuda import tasks
+from gpumesh.backends.cuda.arrays import empty
 from gpumesh.backends.cuda.launch import Defines, c_type
 from gpumesh.backends.cuda.tasks import THREADS, Task, launch_tasks, tiled_kernel
 from gpumesh.backends.cuda.vote import vote
@@ -26,9 +26,7 @@ _LEAN_TILE = (16, THREADS // 32)
 def find_diagonals(batches: Sequence[Array], sampler: Sampler) -> list[Array]:
     """The packed diagonals of each batch, in two launches for them all, or one under `basic`."""
     planes = _PLANES[sampler.rule]
-    leans = [
-        Task(images, cupy.empty((*bits_shape(images), planes), np.uint32), _LEAN_TILE) for images in batches
-    ]
+    leans = [Task(images, empty((*bits_shape(images), planes), np.uint32), _LEAN_TILE) for images in batches]
     defines: Defines = {"SAMPLE": c_type(batches[0].dtype), **tasks.reader_defines(leans, sampler)}
     launch_tasks(FIND_LEANS, leans, tasks.alpha(sampler), sampler.bgr, defines=defines)
     if sampler.rule == "basic":

@@ -15,6 +15,7 @@ import numpy as np
 from gpumesh.backends.cuda.arrays import pin, upload
 from gpumesh.backends.cuda.streams import refuse_capture
 from gpumesh.backends.jobs import Array, Field, Job, Work
+from gpumesh.backends.recording import spoil
 
 # Sources and targets together: enough to hide the cost of a launch, and little enough to overlap early.
 CHUNK_BYTES = 32 << 20
@@ -24,6 +25,7 @@ _ALIGNMENT = 256
 
 def run_on_device(jobs: Sequence[Job], work: Work) -> None:
     """Do `work` on device copies of host jobs, and return when their targets are filled."""
+    spoil()
     refuse_capture("takes host arrays")
     waiting, budget = deque(jobs), CHUNK_BYTES
     pipeline = _Pipeline(work)

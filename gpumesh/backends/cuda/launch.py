@@ -13,6 +13,7 @@ import cupy
 import numpy as np
 
 from gpumesh.backends.jobs import Array
+from gpumesh.backends.recording import Launch, current
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel has the kernels inside the package, and a checkout beside it.
@@ -101,6 +102,8 @@ def launch(
     if all(grid):
         compiled = _compiled(kernel.file, kernel.name, tuple(sorted((defines or {}).items())))
         compiled(grid, block, tuple(converted), shared_mem=shared_bytes)
+        if recording := current.recording:
+            recording.launches.append(Launch(compiled, grid, block, converted, shared_bytes))
 
 
 def _sides(sides: Any) -> tuple[int, ...]:
@@ -177,7 +180,7 @@ def _convert(parameter: Any, argument: Any) -> Any:
         if not parameter.isalignedstruct:
             raise TypeError("its dtype lacks align=True, so it is not laid out as in C")
         # An array of one, because CuPy 14.0 has room for only 64 bytes of a scalar.
-        return np.array(describe(argument) if parameter is IMAGES else argument, parameter)
+        return np.asarray(describe(argument) if parameter is IMAGES else argument, parameter)
     if issubclass(parameter, np.integer):
         return parameter(operator.index(argument))  # refuses a float, and an integer out of range
     return parameter(argument)

@@ -9,7 +9,7 @@ import cupy
 
 LEGACY, PER_THREAD = 1, 2  # CUDA's handles for the two default streams
 
-_held: dict[tuple[int, int], deque[tuple[Any, object]]] = {}  # by device and stream: (event, things)
+held: dict[tuple[int, int], deque[tuple[Any, object]]] = {}  # by device and stream: (event, things)
 _lock = threading.RLock()
 
 
@@ -55,18 +55,18 @@ def hold(things: object, stream: Any) -> None:
     """Keep `things` alive until `release_finished` sees that `stream` has done its present work."""
     entry = mark(stream), things
     with _lock:
-        _held.setdefault((cupy.cuda.runtime.getDevice(), stream.ptr), deque()).append(entry)
+        held.setdefault((cupy.cuda.runtime.getDevice(), stream.ptr), deque()).append(entry)
 
 
 def release_finished() -> None:
-    if not _held:
+    if not held:
         return
     with _lock:
-        for key, entries in list(_held.items()):
+        for key, entries in list(held.items()):
             while entries and entries[0][0].done:
                 entries.popleft()
             if not entries:
-                _held.pop(key, None)
+                held.pop(key, None)
 
 
 class Kept:

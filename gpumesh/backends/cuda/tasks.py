@@ -1,13 +1,15 @@
 """One launch for a list of batches of mixed sizes. kernels/cuda/tasks.h is the other half."""
 
+import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumesh.backends.cuda.arrays import upload_structs
-from gpumesh.backends.cuda.launch import IMAGES, Defines, Kernel, Pointer, blocks, describe, launch
+from gpumesh.backends.cuda.arrays import upload
+from gpumesh.backends.cuda.launch import IMAGES, Defines, Kernel, Pointer, describe, launch
 from gpumesh.backends.jobs import Array, Grid, Sampler
+from gpumesh.backends.recording import current
 
 THREADS = 128
 UNKNOWN = -1  # a macro whose setting the kernel reads at run time
@@ -33,6 +35,10 @@ _TASK = np.dtype(
     ],
     align=True,
 )
+_TASK_LAYOUT = struct.Struct(
+    f"={'Q5q3i4x' * 2}2Q{1 + _GEOMETRY_WORDS}q3I2i4x"
+)  # the same, and quicker to fill
+_GEOMETRY_OFFSET = _TASK.fields["geometry"][1]  # type: ignore[index]
 ALPHA = np.dtype([("opaque", "f4"), ("inverse_opaque", "f4")], align=True)
 
 
@@ -40,7 +46,7 @@ class Task(NamedTuple):
     source: Array
     target: Array
     tile: tuple[int, int]  # the (height, width) of target that a block takes
-    geometry: Sequence[int] = ()
+    geometry: Sequence[int] | Array = ()  # a matrix as a view of the job's, by which a plan finds it
     bits: Array = None  # C-contiguous, as are the maps
     maps: Array = None  # one for all the images, or one for each
 
@@ -58,19 +64,35 @@ def launch_tasks(
     defines: Defines | None = None,
     shared_bytes: int = 0,
 ) -> None:
-    rows, block_count = [], 0
+    (
+        describe(tasks[0].source),
+        describe(tasks[0].target),
+    )  # checks their kind and device, which the others share
+    packed, matrices, block_count = bytearray(), [], 0
     for source, target, (tile_height, tile_width), geometry, bits, maps in tasks:
-        count, height, width, _ = target.shape
-        across, down = blocks(width, tile_width), blocks(height, tile_height)
-        addresses = [0 if array is None else array.data.ptr for array in (bits, maps)]
-        map_stride = 0 if maps is None or len(maps) == 1 else maps.nbytes // len(maps)
-        words = [*geometry, *[0] * (_GEOMETRY_WORDS - len(geometry))]
-        tiling = (block_count, across, down, tile_width, tile_height)
-        rows.append((describe(source), describe(target), *addresses, map_stride, words, *tiling))
+        if type(geometry) is np.ndarray:
+            matrices.append((len(packed) + _GEOMETRY_OFFSET, geometry))
+            geometry = geometry.tolist()
+        count, height, width, _ = shape = target.shape
+        across, down = -(-width // tile_width), -(-height // tile_height)
+        packed += _TASK_LAYOUT.pack(
+            *(source.data.ptr, *source.strides, *source.shape),
+            *(target.data.ptr, *target.strides, *shape),
+            0 if bits is None else bits.data.ptr,
+            0 if maps is None else maps.data.ptr,
+            0 if maps is None or len(maps) == 1 else maps.nbytes // len(maps),
+            *geometry,
+            *(0,) * (_GEOMETRY_WORDS - len(geometry)),
+            *(block_count, across, down, tile_width, tile_height),
+        )
         block_count += count * across * down
-    table = upload_structs(rows, _TASK) if len(rows) > 1 else None
+    rows = np.frombuffer(packed, _TASK)
+    if matrices and (recording := current.recording):
+        start = rows.ctypes.data
+        recording.note_copies([(start + offset, words) for offset, words in matrices])
+    table = upload(rows) if len(rows) > 1 else None
     defines = {"IS_LIST": table is not None, **(defines or {})}
-    arguments = (rows[0], table, len(rows), *arguments)
+    arguments = (rows[:1], table, len(rows), *arguments)
     launch(kernel, block_count, THREADS, *arguments, defines=defines, shared_bytes=shared_bytes)
 
 

@@ -6,6 +6,7 @@ from math import prod
 import cupy
 import numpy as np
 
+from gpumesh.backends.cuda.arrays import empty
 from gpumesh.backends.cuda.launch import Kernel, Pointer, blocks, launch
 from gpumesh.backends.cuda.tasks import THREADS, Task, launch_tasks, tiled_kernel
 from gpumesh.backends.jobs import Array, bits_shape
@@ -20,7 +21,7 @@ _VOTE_TILE = (THREADS // 8, 8)
 
 def vote(batches: Sequence[Array], leans: Sequence[Array]) -> list[Array]:
     votes = [
-        Task(lean, cupy.empty((*bits_shape(images), 1), np.uint32), _VOTE_TILE, [images.shape[2] - 1])
+        Task(lean, empty((*bits_shape(images), 1), np.uint32), _VOTE_TILE, [images.shape[2] - 1])
         for lean, images in zip(leans, batches, strict=True)
     ]
     launch_tasks(VOTE, votes)
@@ -28,7 +29,7 @@ def vote(batches: Sequence[Array], leans: Sequence[Array]) -> list[Array]:
 
 
 def unpack(bits: Array, width: int) -> Array:
-    falling = cupy.empty((*bits.shape[:-1], width), np.bool_)
+    falling = empty((*bits.shape[:-1], width), np.bool_)
     arguments = (cupy.ascontiguousarray(bits), falling, prod(bits.shape[:-1]), width)
     launch(UNPACK, blocks(falling.size, THREADS), THREADS, *arguments, defines=VOTE.variants[0])
     return falling

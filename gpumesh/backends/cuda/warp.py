@@ -74,7 +74,7 @@ def _describe(geometry: Any) -> tuple[str, Sequence[int], Any]:
     name, matrices = {Affine: "affine", Perspective: "perspective"}[type(geometry)], geometry[0]
     if len(matrices) > 1:
         return name, (), upload(matrices)
-    return name, matrices.ravel().view(np.int64).tolist(), None
+    return name, matrices.reshape(-1).view(np.int64), None
 
 
 def _launch(alike: Sequence[Task], kind: int, sampler: Sampler) -> None:

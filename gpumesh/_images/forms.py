@@ -1,0 +1,159 @@
+"""All that a plan depends on in a call's arrays, and their addresses, read with as little Python as can be.
+
+A form begins with the array's shape, strides and dtype. Only exact types have one: a subclass may mean more.
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from gpumesh.backends import cpu, cuda
+
+Form = tuple[Any, ...]
+_ALIGNMENT = 16  # no launch depends on more of an address
+_PER_THREAD_STREAM = 2
+
+
+class Formless(Exception):
+    """The call has something that no plan can stand for."""
+
+
+class Library(Protocol):
+    counts_strides_in_items: bool
+
+    def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
+        """The forms, then one more that says where the work runs; and what a replay takes for the arrays."""
+
+    def empty(self, form: Form) -> tuple[Any, Any]:
+        """A C-contiguous array that is otherwise of that form, and what a replay takes for it."""
+
+    def replay(self, place: Form) -> Any:
+        """A backend's Replay, for the last of the forms."""
+
+
+def _host_replay() -> Any:
+    if cpu.unavailable_reason():
+        raise Formless
+    from gpumesh.backends.cpu.replay import Replay
+
+    return Replay()
+
+
+def _device_replay(device: int, stream: int | None, allocate: Callable[[int], tuple[Any, int]]) -> Any:
+    if cuda.unusable_cupy():
+        raise Formless
+    from gpumesh.backends.cuda.replay import Replay
+
+    return Replay(device, stream, allocate)
+
+
+class _NumPy:
+    counts_strides_in_items = False
+
+    def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
+        forms = []
+        for array in arrays:
+            forms.append((array.shape, array.strides, array.dtype, array.flags.num))
+        return (*forms, ()), list(arrays)
+
+    def empty(self, form: Form) -> tuple[Any, Any]:
+        array = np.empty(form[0], form[2])
+        return array, array
+
+    def replay(self, place: Form) -> Any:
+        return _host_replay()
+
+
+class _CuPy:
+    counts_strides_in_items = False
+
+    def __init__(self, cupy: Any) -> None:
+        self._cupy = cupy
+
+    def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
+        forms, addresses = [], []
+        for array in arrays:
+            memory = array.data
+            forms.append((array.shape, array.strides, array.dtype, memory.device_id, memory.ptr % _ALIGNMENT))
+            addresses.append(memory.ptr)
+        device = forms[0][3]
+        stream = self._cupy.cuda.get_current_stream(device).ptr
+        return (*forms, (device, stream, stream == _PER_THREAD_STREAM and threading.get_ident())), addresses
+
+    def empty(self, form: Form) -> tuple[Any, Any]:
+        if self._cupy.cuda.runtime.getDevice() != form[3]:
+            with self._cupy.cuda.Device(form[3]):
+                return self.empty(form)
+        array = self._cupy.ndarray(form[0], form[2])
+        return array, array.data.ptr
+
+    def replay(self, place: Form) -> Any:
+        return _device_replay(place[0], None, self._allocate)
+
+    def _allocate(self, size: int) -> tuple[Any, int]:
+        memory = self._cupy.cuda.alloc(size)
+        return memory, memory.ptr
+
+
+class _Torch:
+    counts_strides_in_items = True
+
+    def __init__(self, torch: Any) -> None:
+        self._torch = torch
+        # What torch's own compiler calls: the public way builds a Stream, which takes longer than a launch.
+        raw = getattr(getattr(torch, "_C", None), "_cuda_getCurrentRawStream", None)
+        self._stream = raw or (lambda device: torch.cuda.current_stream(device).cuda_stream)
+
+    def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
+        forms, addresses = [], []
+        try:
+            for tensor in arrays:
+                address = tensor.data_ptr()
+                if tensor.requires_grad or tensor.is_neg() or tensor.is_conj() or not address:
+                    raise Formless
+                forms.append(
+                    (tensor.shape, tensor.stride(), tensor.dtype, tensor.device, address % _ALIGNMENT)
+                )
+                addresses.append(address)
+        except (AttributeError, RuntimeError):  # sparse, nested or batched by vmap: it has no such memory
+            raise Formless from None
+        device = forms[0][3]
+        return (*forms, (device, self._stream(device.index)) if arrays[0].is_cuda else ()), addresses
+
+    def empty(self, form: Form) -> tuple[Any, Any]:
+        tensor = self._torch.empty(form[0], dtype=form[2], device=form[3])
+        return tensor, tensor.data_ptr()
+
+    def replay(self, place: Form) -> Any:
+        if not place:
+            return _host_replay()
+        device, handle = place
+        return _device_replay(
+            device.index, handle, lambda size: self.empty(((size,), None, self._torch.uint8, device))
+        )
+
+
+libraries: dict[type, Library] = {np.ndarray: _NumPy()}
+
+
+def library_of(kind: type) -> Library:
+    """For a type that is not yet among `libraries`."""
+    for module, name, make in (("cupy", "ndarray", _CuPy), ("torch", "Tensor", _Torch)):
+        if kind is getattr(sys.modules.get(module), name, None):
+            return libraries.setdefault(kind, make(sys.modules[module]))
+    raise Formless
+
+
+def extents(forms: Sequence[Form], library: Library) -> list[tuple[int, int]]:
+    """Where the memory of each array starts and stops, counted from its address."""
+    found = []
+    for shape, strides, dtype, *_ in forms:
+        unit, low, high = dtype.itemsize if library.counts_strides_in_items else 1, 0, dtype.itemsize
+        for length, stride in zip(shape, strides, strict=True):
+            reach = unit * stride * (length - 1)
+            low, high = (low + reach, high) if reach < 0 else (low, high + reach)
+        found.append((low, high) if all(shape) else (0, 0))
+    return found
