@@ -1,11 +1,14 @@
 """The layout of the filter tables of the refine stage. kernels/shared/refine.h mirrors it.
 
-A table is int8 (ROWS, 4 vertices, 16 taps). A cell takes one row from each of the four parts, and their
-sum, in 64ths, says how far each new vertex lies from the corner next to it.
+A table is int8 (rows, 4 vertices, 16 taps), with ROWS rows for each kind of cell. A cell takes one row from
+each of the four parts, and their sum, in 64ths, says how far each new vertex lies from its anchor: the corner
+next to it, or the mean of those that are equally near.
 """
 
 import math
 from typing import NamedTuple, TypeAlias
+
+from gpumesh.backends.jobs import Array
 
 Window: TypeAlias = tuple[tuple[int, int], ...]  # the (row, column) of each tap, among the 8×8 pixels
 
@@ -42,3 +45,44 @@ EDGE_WIDE = _part(BEND.rows.stop, EDGE_DIGITS, WIDE)
 EDGE_TALL = _part(EDGE_WIDE.rows.stop, EDGE_DIGITS, TALL)
 PARTS = (SLOPE, BEND, EDGE_WIDE, EDGE_TALL)
 ROWS = EDGE_TALL.rows.stop
+
+
+class Lattice(NamedTuple):
+    """Where the vertices lie along each axis. Cell c is between pixels c − 1 and c.
+
+        pixels    ·       0       1       2       3
+        cells         0       1       2       3
+        DOUBLE      ·   0   1   2   3   4   5   6
+        HALF_MORE  ·     0    1    2     3    4
+
+    Each cell has a vertex towards either side. In the odd cells of HALF_MORE the two are one, midway.
+    """
+
+    period: int  # the vertices of two cells
+    insets: tuple[float, float]  # of a vertex from its side, to 1/16 pixel, in an even cell and an odd one
+
+    @property
+    def kinds(self) -> int:
+        """A table has ROWS rows for each kind of cell."""
+        return 1 if self.insets[0] == self.insets[1] else 4
+
+    def first_row(self, y: Array, x: Array) -> Array:
+        """Where the filters of these cells begin in a table."""
+        return (2 * (y % 2) + x % 2) % self.kinds * ROWS
+
+    def side(self, pixels: int) -> int:
+        return pixels * self.period // 2
+
+    def vertex(self, cell: Array, far: int) -> Array:
+        """The number of a cell's first vertex, or of its last if `far` is 1."""
+        return ((cell + far) * self.period + 1) // 2 - 1 - far
+
+    def cell(self, vertex: Array) -> Array:
+        return 2 * ((vertex + 1) // self.period) + (vertex + 1) % self.period // 2
+
+
+DOUBLE, HALF_MORE = Lattice(4, (1 / 4, 1 / 4)), Lattice(3, (3 / 16, 1 / 2))
+
+
+def lattice_of(table: Array) -> Lattice:
+    return DOUBLE if len(table) == ROWS else HALF_MORE

@@ -1,7 +1,7 @@
-// The refine stage: which filters suit a cell, and how far its four new vertices may overshoot.
-// The corners are  p q   and the vertices lie a quarter of a pixel from them, in that order.
+// The refine stage: where the new vertices lie, and which filters suit a cell. refine_vertices.h places them.
+// The corners are  p q   and each has a vertex near it, in that order.
 //                  r z
-// V is Real, int or a vector; for uint8 no step leaves 16 bits. Count is a whole type with as many lanes.
+// V is Real, int or a vector. Count is a whole type with as many lanes.
 // pixel(row, column) reads the 8×8 pixels about the cell, so p is pixel(3, 3).
 #pragma once
 
@@ -22,6 +22,23 @@ constexpr int slope_classes = 17 * 5 * 4, bend_classes = 5 * 5 * 5 * 5, edge_cla
 constexpr int first_bend_row = slope_classes, first_wide_row = first_bend_row + bend_classes;
 constexpr int first_tall_row = first_wide_row + edge_classes, table_rows = first_tall_row + edge_classes;
 
+// Where the vertices lie along an axis, as filters.py draws it. Cell c is between pixels c - 1 and c.
+struct Lattice {
+  int period;  // the vertices of two cells: 4, or 3 where an odd cell has one, midway
+
+  GPUMESH_INLINE constexpr int first_vertex(int cell) const { return (cell * period + 1) / 2 - 1; }
+  GPUMESH_INLINE constexpr int cell_of(int vertex) const {
+    return (vertex + 1) / period * 2 + (vertex + 1) % period / 2;
+  }
+  GPUMESH_INLINE constexpr int vertices(int cell) const { return cell & 1 ? period - 2 : 2; }
+  // How far a vertex is from its side of the cell, in 16ths of a pixel.
+  GPUMESH_INLINE constexpr int inset(int cell) const { return period == 4 ? 4 : cell & 1 ? 8 : 3; }
+  // Where the cell's filters begin in the table.
+  GPUMESH_INLINE constexpr int first_row(int y, int x) const {
+    return period == 4 ? 0 : (2 * (y & 1) + (x & 1)) * table_rows;
+  }
+};
+
 // Taps run down the columns of three windows in turn: 4×4, 2 rows of 8, and 8 rows of 2.
 constexpr int all_taps = 3 * filter_taps;
 GPUMESH_INLINE constexpr int window_height(int tap) { return tap < 16 ? 4 : tap < 32 ? 2 : 8; }
@@ -37,6 +54,13 @@ GPUMESH_INLINE constexpr int shared_channels(int channels, bool has_alpha) {
   return has_alpha ? channels : channels == 3 || channels == 4 ? 3 : 1;
 }
 
+// For sizes below 2^22.
+template <class R>
+GPUMESH_INLINE R whole_part(R value) {
+  const R nearest = (value + 12582912.0f) - 12582912.0f;  // 1.5 * 2^23 rounds
+  return nearest > value ? nearest - 1 : nearest;
+}
+
 // The value whose classes pick the filters of `count` channels, which channel(c) reads.
 template <class R, class Channel>
 GPUMESH_INLINE R guide(Channel channel, int count, bool bgr, float opaque, bool whole_levels) {
@@ -47,14 +71,13 @@ GPUMESH_INLINE R guide(Channel channel, int count, bool bgr, float opaque, bool 
     light = luminance_with_alpha<R>(light, coverage<R>(channel(count - 1), inverse_opaque), opaque);
   }
   if (!whole_levels) return light - light == 0 ? light : R{};
-  const R raised = light + 0.5f, nearest = (raised + 12582912.0f) - 12582912.0f;  // 1.5 * 2^23 rounds
-  return nearest > raised ? nearest - 1 : nearest;
+  return whole_part<R>(light + 0.5f);
 }
 
-// The same for opaque uint8 RGB, in unsigned lanes of 16 bits or more.
+// The luminance of whole RGB samples in 256ths. For bytes it fits unsigned lanes of 16 bits.
 template <class V>
-GPUMESH_INLINE V byte_luminance(V red, V green, V blue) {
-  return (red_weight * red + green_weight * green + blue_weight * blue + 128) >> 8;
+GPUMESH_INLINE V weigh_colours(V red, V green, V blue) {
+  return red_weight * red + green_weight * green + blue_weight * blue;
 }
 
 template <class V>
@@ -124,9 +147,11 @@ GPUMESH_INLINE Count level(V value, V unit) {
 template <class Count, class V>
 GPUMESH_INLINE Count direction(V x, V y) {
   const V a = absolute(x), b = absolute(y);
-  Count sector = level<Count, 1>(5 * b, a) + level<Count, 2>(3 * b, a);
-  sector = 2 * b >= 3 * a ? sector + 1 : sector;
-  sector = b >= 5 * a ? sector + 1 : sector;
+  const V least = lesser(a, b), lead = greater(a, b) - least;
+  // From the nearer axis, the slopes 1/5 and 2/3 begin the next two sectors.
+  Count sector = level<Count, 2>(least, lead);
+  sector = 4 * least > lead ? sector + 1 : sector;
+  sector = a < b ? 4 - sector : sector;
   sector = x < 0 ? 8 - sector : sector;
   sector = y < 0 ? -sector & 15 : sector;
   return a + b > 0 ? sector : Count{} + 16;
@@ -136,6 +161,14 @@ template <class Count>
 struct Classes {
   Count slope, bend, edge;
 };
+
+// No step of `classify` leaves signed 16-bit lanes if the pixels are below this.
+constexpr int short_guide_limit = 1024;
+
+template <class V, class = int>
+constexpr bool has_short_lanes = false;
+template <class V>
+constexpr bool has_short_lanes<V, decltype(int(V{}[0]))> = sizeof(V{}[0]) == 2;
 
 // `around` is pooled over the 3×3 cells.
 template <class Count, class V, class Pixel>
@@ -151,82 +184,15 @@ GPUMESH_INLINE Classes<Count> classify(Pixel pixel, Texture<V> around) {
               position = level<Count, 4, 7, 9, 12>(4 * height, spread);
   const Count share = level<Count, 3, 5, 7>(8 * (own.brightest - own.darkest), spread);
   const Count angle = direction<Count>(around.slant, around.upright);
-  const V aligned = absolute(around.slant) + absolute(around.upright);
-  const Count coherence = level<Count, 4, 6, 7>(8 * aligned, around.strength);
+  V stray = around.strength - (absolute(around.slant) + absolute(around.upright));
+  Count coherence = level<Count, 2>(around.strength, stray);
+  // 4 times this is more than any strength already, and 8 times it still fits.
+  if constexpr (has_short_lanes<V>) stray = lesser<V>(stray, V{} + (4 * short_guide_limit - 1));
+  coherence = coherence + level<Count, 4, 8>(around.strength, stray);
   const Count strength = level<Count, 10, 13, 16>(2 * around.strength, spread);
   return {(gradient * 5 + position) * 4 + share,
           ((bend(3, 3) * 5 + bend(3, 4)) * 5 + bend(4, 3)) * 5 + bend(4, 4),
           (angle * 4 + coherence) * 4 + strength};
-}
-
-template <class V>
-struct Limits {
-  V lower, upper;
-
-  GPUMESH_INLINE V clamp(V value) const { return lesser(greater(value, lower), upper); }
-};
-
-// A peak may grow by twice its height, up to a quarter of the window's range. Beside a level cell that is as
-// bright, as at a hard edge, it has no height. Nor may it outshine a value that two corners of a cell share,
-// like the paper between two strokes: the bound rises by 8 times their difference. Dips are alike.
-// If `confined`, the bound is the window's own range.
-template <class R>
-GPUMESH_INLINE Limits<R> real_limits(Range<R> own, Range<R> around, bool confined) {
-  const auto growth = [&](R size) {
-    return 0.25f * lesser<R>(8 * greater(size, R{}), around.brightest - around.darkest);
-  };
-  const auto rise = [&](R difference) { return confined ? R{} : 8 * difference; };
-  return {greater<R>(own.darkest - growth(around.lowest_top - own.darkest),
-                     around.darkest - rise(around.second_darkest - around.darkest)),
-          lesser<R>(own.brightest + growth(own.brightest - around.highest_bottom),
-                    around.brightest + rise(around.brightest - around.second_brightest))};
-}
-
-// The same, as they would be stored in uint8. No step leaves 8 bits, and no growth exceeds 64.
-template <class V>
-GPUMESH_INLINE Limits<V> byte_limits(Range<V> own, Range<V> around, bool confined) {
-  const auto growth = [](V size, V quarter) {
-    const V capped = lesser(size, quarter);
-    return lesser<V>(capped + capped, quarter);
-  };
-  const V steepest = confined ? V{} : V{} + 8;
-  const auto rise = [&](V difference, V room) { return lesser<V>(lesser(difference, steepest) << 3, room); };
-  const V least = own.darkest, most = own.brightest, darkest = around.darkest, brightest = around.brightest;
-  const V bottom = darkest - rise(around.second_darkest - darkest, darkest);
-  const V top = brightest + rise(brightest - around.second_brightest, 255 - brightest);
-  const V spread = brightest - darkest, half = spread >> 1;
-  const V under = growth(greater(around.lowest_top, least) - least, (spread - half) >> 1);
-  const V over = growth(most - lesser(around.highest_bottom, most), (half + 1) >> 1);
-  return {least - lesser<V>(under, least - bottom), most + lesser<V>(over, top - most)};
-}
-
-// `detail` is the filters' sum. It rounds in two steps, so that it cannot overflow.
-template <class V>
-GPUMESH_INLINE V byte_vertex(V corner, V detail, Limits<V> limits) {
-  return limits.clamp(corner + (((detail >> (weight_bits - 1)) + 1) >> 1));
-}
-
-// The four vertices of one channel. weight(vertex, tap) gives a whole number of 64ths.
-template <class R, class Pixel, class Weight>
-GPUMESH_INLINE void real_vertices(Pixel pixel, Weight weight, Range<R> around, bool confined, R* vertices) {
-  R details[4] = {};
-  GPUMESH_UNROLL
-  for (int tap = 0; tap < all_taps; ++tap) {
-    const R value = pixel(tap_row(tap), tap_column(tap));
-    GPUMESH_UNROLL
-    for (int v = 0; v < 4; ++v) details[v] = details[v] + weight(v, tap) * value;
-  }
-  const R corners[] = {pixel(3, 3), pixel(3, 4), pixel(4, 3), pixel(4, 4)};
-  const Limits<R> limits =
-      real_limits(Range<R>::of(corners[0], corners[1], corners[2], corners[3]), around, confined);
-  const auto across = [&](int v) { return corners[v] + 0.25f * (corners[v ^ 1] - corners[v]); };
-  GPUMESH_UNROLL
-  for (int v = 0; v < 4; ++v) {
-    // Bilinear stands in near a NaN or an infinity, which thus stays within the cells that touch it.
-    const R bilinear = across(v) + 0.25f * (across(v ^ 2) - across(v));
-    const R filtered = limits.clamp(corners[v] + details[v] * (1.0f / (1 << weight_bits)));
-    vertices[v] = details[v] - details[v] == 0 ? filtered : bilinear;
-  }
 }
 
 }  // namespace gpumesh

@@ -21,7 +21,7 @@ SEED = 0
 KEPT = 0.1  # about this share of the cells is used, the busy ones more often
 
 
-def fit_tables(photographs: Sequence[Path]) -> dict[str, np.ndarray]:
+def fit_doubling(photographs: Sequence[Path]) -> dict[str, np.ndarray]:
     random = np.random.default_rng(SEED)
     halves = list(pairs.make(photographs, 2, random))
     first = fit(halves, random)
@@ -29,6 +29,17 @@ def fit_tables(photographs: Sequence[Path]) -> dict[str, np.ndarray]:
     quarters = pairs.make(photographs, 4, random)
     second = fit((pair._replace(small=double(pair.small, first)) for pair in quarters), random)
     return {"first": first, "sampled": sampled, "second": second, "gentle": fit_gentle(halves)}
+
+
+def fit_three_halves(photographs: Sequence[Path]) -> np.ndarray:
+    random = np.random.default_rng(SEED)
+    return fit(pairs.make(photographs, 1.5, random), random, filters.HALF_MORE)
+
+
+def fit_triple(photographs: Sequence[Path], first: np.ndarray) -> np.ndarray:
+    random = np.random.default_rng(SEED)
+    thirds = pairs.make(photographs, 3, random)
+    return fit((pair._replace(small=double(pair.small, first)) for pair in thirds), random, filters.HALF_MORE)
 
 
 def fit_gentle(halves: Iterable[pairs.Pair]) -> np.ndarray:
@@ -39,9 +50,13 @@ def fit_gentle(halves: Iterable[pairs.Pair]) -> np.ndarray:
     )
 
 
-def fit(examples: Iterable[pairs.Pair], random: np.random.Generator) -> np.ndarray:
-    parts = zip(*(sample(pair, random) for pair in examples), strict=True)
-    return Problem(Samples(*map(np.concatenate, parts))).solve()
+def fit(
+    examples: Iterable[pairs.Pair], random: np.random.Generator, lattice: filters.Lattice = filters.DOUBLE
+) -> np.ndarray:
+    samples = Samples(
+        *map(np.concatenate, zip(*(sample(pair, random, lattice) for pair in examples), strict=True))
+    )
+    return Problem(samples, lattice).solve()
 
 
 def blur(sharp: np.ndarray) -> np.ndarray:
@@ -67,7 +82,7 @@ def double(small: np.ndarray, table: np.ndarray) -> np.ndarray:
     return doubled
 
 
-def sample(pair: pairs.Pair, random: np.random.Generator) -> Samples:
+def sample(pair: pairs.Pair, random: np.random.Generator, lattice: filters.Lattice) -> Samples:
     """A random choice of the cells whose taps lie within the picture."""
     small, sharp = pair.small.astype(np.float32), pair.sharp.astype(np.float32)
     light = refine.guide(small, pair.small.dtype, Sampler())
@@ -80,15 +95,16 @@ def sample(pair: pairs.Pair, random: np.random.Generator) -> Samples:
     chance = np.minimum(1, busy * (KEPT / busy.mean()))
     y, x = np.nonzero(random.random(chance.shape) < chance)
 
-    def corners(image: np.ndarray, top: np.ndarray, left: np.ndarray) -> np.ndarray:
-        return np.stack([corner[top, left] for corner in cells.corners(image)], axis=-1)
-
-    own = corners(refine.inset(plane, 2), y, x)
+    row, column = y + filters.REACH, x + filters.REACH  # as the lattice counts cells
+    corners = np.stack([corner[y, x] for corner in cells.corners(refine.inset(plane, 2))])
+    own = cells.anchors(corners, *(np.take(lattice.insets, cell % 2) for cell in (row, column))).T
+    vertices = [truth[lattice.vertex(row, v // 2), lattice.vertex(column, v % 2)] for v in range(4)]
+    classes = np.stack([rows[y, x] for rows in refine.table_rows(light)], axis=-1)
     taps = np.array([part.window for part in filters.PARTS])
     return Samples(
-        rows=np.stack([rows[y, x] for rows in refine.table_rows(light)], axis=-1).astype(np.int16),
+        rows=(lattice.first_row(row, column)[:, None] + classes).astype(np.int16),
         taps=plane.astype(np.uint8)[y[:, None, None] + taps[..., 0], x[:, None, None] + taps[..., 1]],
-        wanted=corners(truth, 2 * (y + filters.REACH) - 1, 2 * (x + filters.REACH) - 1) - own,
+        wanted=np.stack(vertices, axis=-1) - own,
         lower=lower[y, x, None] - own,
         upper=upper[y, x, None] - own,
         weight=pair.weight / chance[y, x],
@@ -103,7 +119,10 @@ def main() -> None:
     photographs = sorted(arguments.photographs.glob("*.png"))
     if not photographs:
         parser.error(f"no PNG files in {arguments.photographs}")
-    np.savez_compressed(arguments.output, **fit_tables(photographs))
+    tables = fit_doubling(photographs)
+    tables["three_halves"] = fit_three_halves(photographs)
+    tables["triple"] = fit_triple(photographs, tables["first"])
+    np.savez_compressed(arguments.output, **tables)
 
 
 if __name__ == "__main__":

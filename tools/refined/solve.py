@@ -4,7 +4,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from symmetry import SHAPE, permutations
+from symmetry import permutations
 
 from gpumesh.backends import filters
 
@@ -14,7 +14,7 @@ STEEPEST = 127  # times 255, it must fit the 16-bit partial sums of the cpu back
 
 
 class Samples(NamedTuple):
-    """n cells. Values are relative to each vertex's own corner, as the filters' sums are."""
+    """n cells. Values are relative to each vertex's anchor, as the filters' sums are."""
 
     rows: np.ndarray  # (n, 4): the cell's row in each part of the table
     taps: np.ndarray  # (n, 4, 16) uint8: each part's window
@@ -32,7 +32,7 @@ class _Part:
         self.unsort = np.argsort(self.order)
         sorted_taps = taps[self.order].astype(np.float32)
         sorted_taps -= sorted_taps.mean(axis=1, keepdims=True)  # so the weights sum to zero
-        spans = enumerate(pairwise(np.searchsorted(rows[self.order], np.arange(filters.ROWS + 1))))
+        spans = enumerate(pairwise(np.searchsorted(rows[self.order], np.arange(rows.max() + 2))))
         self.classes = [(row, slice(a, b), sorted_taps[a:b]) for row, (a, b) in spans if b > a]
 
     def apply(self, table: np.ndarray) -> np.ndarray:
@@ -51,13 +51,13 @@ class _Part:
 
 
 class Problem:
-    def __init__(self, samples: Samples) -> None:
-        self.samples = samples
+    def __init__(self, samples: Samples, lattice: filters.Lattice) -> None:
+        self.samples, self.lattice = samples, lattice
         self.weight = (samples.weight / samples.weight.mean()).astype(np.float32)
         self.parts = [_Part(samples.rows[:, part], samples.taps[:, part]) for part in range(4)]
-        self.permutations = permutations()
-        self.prior, self.ridge = _cubic(), RIDGE
-        gram = np.zeros((filters.ROWS, 16, 16))
+        self.permutations = permutations(lattice.kinds)
+        self.prior, self.ridge = _cubic(lattice), RIDGE
+        gram = np.zeros((len(self.prior), 16, 16))
         for part in self.parts:
             part.add_gram(self.weight, gram)
         rows, taps = self.permutations[:, :, 0, :1, None] // 64, self.permutations[:, :, 0] % 16
@@ -68,7 +68,7 @@ class Problem:
         table = self.prior
         while True:
             for _ in range(ROUNDS):
-                table = self._descend(table, np.ones(filters.ROWS, bool), STEPS)
+                table = self._descend(table, np.ones(len(table), bool), STEPS)
             whole = self._to_whole(table.copy())
             if steepness(whole) <= STEEPEST:
                 return whole.astype(np.int8)
@@ -77,11 +77,11 @@ class Problem:
 
     def _to_whole(self, table: np.ndarray) -> np.ndarray:
         """Parts are rounded in turn, and the rest make up for each one's error."""
-        free = np.ones(filters.ROWS, bool)
+        free = np.ones(len(table), bool)
         for parts in [filters.EDGE_WIDE, filters.EDGE_TALL], [filters.BEND], [filters.SLOPE]:
             for part in parts:
                 self._round(table, part)
-                free[part.rows] = False
+                free.reshape(-1, filters.ROWS)[:, part.rows] = False
             if free.any():
                 table = self._descend(table, free, STEPS // 2)
         return np.rint(table * filters.WEIGHT_ONE)
@@ -91,7 +91,7 @@ class Problem:
 
     def _correlate(self, errors: np.ndarray) -> np.ndarray:
         """Averaged over the eight flips and turns, which is to train on all of them."""
-        total = np.zeros(SHAPE)
+        total = np.zeros_like(self.prior)
         for part in self.parts:
             part.correlate(errors, total)
         return total.ravel()[self.permutations].mean(axis=0)
@@ -105,7 +105,7 @@ class Problem:
         weight = self.weight[:, None] * ~stopped
         inverse = np.linalg.inv(self.gram) * free[:, None, None]
         residual = self._correlate(weight * (wanted - sums)) - self.ridge * (table - self.prior)
-        direction, previous = np.zeros(SHAPE), 1.0
+        direction, previous = np.zeros_like(table), 1.0
         for _ in range(steps):
             guess = residual @ inverse
             size = np.sum(residual * guess)
@@ -118,16 +118,22 @@ class Problem:
     def _round(self, table: np.ndarray, part: filters.Part) -> None:
         """Round one filter of each symmetric set, and copy it to the others."""
         flat = table.reshape(-1)
-        own_corner = part.window.index((filters.REACH - 1, filters.REACH - 1))
-        for row in part.rows:
-            copies = self.permutations[:, row, 0]  # some flip takes any vertex to the first
+        corners = [part.window.index(tap) for tap in product([filters.REACH - 1, filters.REACH], repeat=2)]
+        for kind, row in product(range(self.lattice.kinds), part.rows):
+            row += kind * filters.ROWS
+            # Some flip takes any vertex to the first, or to its twin in an odd row or column.
+            twins = [vertex for vertex in range(4) if vertex & kind == vertex]
+            copies = self.permutations[:, row, twins].reshape(-1, 16)
             ties = copies.min(axis=0, where=copies // 16 == row * 4, initial=flat.size) % 16
-            weights = _nearest(table[row, 0] * filters.WEIGHT_ONE, self.gram[row], ties, own_corner)
+            sparest = min(ties[corners], key=lambda leader: np.count_nonzero(ties == leader))
+            weights = _nearest(table[row, 0] * filters.WEIGHT_ONE, self.gram[row], ties, sparest)
             flat[copies] = weights / filters.WEIGHT_ONE
 
 
 def steepness(table: np.ndarray) -> float:
     """The greatest sum of like-signed weights in either half of the taps, for any classes."""
+    if len(table) > filters.ROWS:
+        return max(map(steepness, table.reshape(-1, filters.ROWS, 4, 16)))
     slope, bend, wide, tall = (
         table[part.rows].astype(np.float32).reshape(-1, 4, 2, 8) for part in filters.PARTS
     )
@@ -141,21 +147,29 @@ def steepness(table: np.ndarray) -> float:
     return worst
 
 
-def _cubic() -> np.ndarray:
+def _cubic(lattice: filters.Lattice) -> np.ndarray:
     """The table for Keys's cubic. The ridge pulls towards it, so classes with few samples stay near it."""
-    near_start = np.array([-9, 111, 29, -3]) / 128
-    table = np.zeros(SHAPE)
-    for vertex, (down, across) in enumerate(product([near_start, near_start[::-1]], repeat=2)):
-        own = np.outer(across == across.max(), down == down.max())
-        table[filters.SLOPE.rows, vertex] = (np.outer(across, down) - own).ravel()
-    return table
+
+    def along(odd: int, far: int) -> np.ndarray:
+        """The cubic's weights, and those of the anchor."""
+        t = lattice.insets[odd]
+        cubic = np.polyval([[-1, 3, -3, 1], [2, -5, 4, -1], [-1, 0, 1, 0], [0, 2, 0, 0]], np.full(4, t)) / 2
+        both = np.array([cubic, [0, 0.5, 0.5, 0] if t == 0.5 else [0, 1, 0, 0]])
+        return both[:, ::-1] if far else both
+
+    table = np.zeros((lattice.kinds, filters.ROWS, 4, 16))
+    for kind, vertex in product(range(lattice.kinds), range(4)):
+        down, across = along(kind // 2, vertex // 2), along(kind % 2, vertex % 2)
+        cubic, anchor = map(np.outer, across, down)
+        table[kind, filters.SLOPE.rows, vertex] = (cubic - anchor).ravel()
+    return table.reshape(-1, 4, 16)
 
 
-def _nearest(weights: np.ndarray, gram: np.ndarray, ties: np.ndarray, own_corner: int) -> np.ndarray:
+def _nearest(weights: np.ndarray, gram: np.ndarray, ties: np.ndarray, balancing: int) -> np.ndarray:
     """Whole weights that sum to zero, equal where `ties` is, and filter most like these (Babai's method)."""
-    leaders = np.setdiff1d(ties, own_corner)
+    leaders = np.setdiff1d(ties, balancing)
     basis = (ties[:, None] == leaders).astype(float)
-    basis[own_corner] = -basis.sum(axis=0)
+    basis[ties == balancing] = -basis.sum(axis=0) / np.count_nonzero(ties == balancing)
     triangle = np.linalg.cholesky(basis.T @ gram @ basis).T
     exact, rounded = weights[leaders], weights[leaders]
     for index in reversed(range(len(leaders))):

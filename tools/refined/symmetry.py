@@ -4,16 +4,19 @@ import numpy as np
 
 from gpumesh.backends import filters
 
-SHAPE = (filters.ROWS, 4, 16)
+_SHAPE = (filters.ROWS, 4, 16)
 
 
-def permutations() -> np.ndarray:
-    """(8, ROWS, 4, 16): where each flip or turn takes each weight, as an index into the flat table."""
-    generators = _permutation(transpose=False), _permutation(transpose=True)
-    found = [np.arange(np.prod(SHAPE))]
+def permutations(kinds: int) -> np.ndarray:
+    """(8, kinds · ROWS, 4, 16): where each flip or turn takes each weight, as an index into the table."""
+    flip, transposition = _permutation(transpose=False), _permutation(transpose=True)
+    starts = np.arange(kinds)[:, None] * flip.size
+    # A cell in an odd column becomes one in an odd row.
+    generators = (starts + flip).ravel(), (starts[[0, 2, 1, 3][:kinds]] + transposition).ravel()
+    found = [np.arange(kinds * flip.size)]
     for step in range(7):  # taking turns, two reflections of a square visit all of its symmetries
         found.append(generators[step % 2][found[-1]])
-    return np.reshape(found, (8, *SHAPE))
+    return np.reshape(found, (8, -1, 4, 16))
 
 
 def _permutation(transpose: bool) -> np.ndarray:
@@ -30,7 +33,7 @@ def _permutation(transpose: bool) -> np.ndarray:
         other = swapped.get(part, part)
         moved = [(x, y) if transpose else (y, 2 * filters.REACH - 1 - x) for y, x in part.window]
         taps = [other.window.index(tap) for tap in moved]
-        places.append(np.ravel_multi_index(np.ix_(other.rows.start + classes, corners, taps), SHAPE))
+        places.append(np.ravel_multi_index(np.ix_(other.rows.start + classes, corners, taps), _SHAPE))
     return np.concatenate(places).ravel()
 
 

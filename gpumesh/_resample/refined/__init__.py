@@ -1,31 +1,20 @@
 """method="refined": refine the pixel mesh once or twice with fitted filters, then sample its triangles."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from gpumesh._base import memory
+from gpumesh._images import samples
 from gpumesh._resample.refined import pieces, schedules
-from gpumesh._resample.refined.schedules import Schedule
+from gpumesh._resample.refined.pieces import Piece
+from gpumesh._resample.refined.schedules import Schedule, table
+from gpumesh.backends.cpu import get_num_threads
 from gpumesh.backends.jobs import Array, Job, Sampler
 from gpumesh.backends.protocol import Backend, sample
 
-# The most samples of refined mesh to hold at a time. On a GPU, fewer and larger launches are better.
-_BUDGETS = {"numpy": 1 << 24, "cpu": 1 << 24, "cuda": 1 << 28}
-
-
-@cache
-def table(name: str) -> Array:
-    """One of the tables that tools/refined/fit.py writes."""
-    with np.load(Path(__file__).with_name("tables.npz")) as tables:
-        stored = tables[name]
-    # Each row of 64 bytes then fills one cache line, and not halves of two.
-    room = np.empty(stored.size + 64, np.int8)
-    aligned = room[-room.ctypes.data % 64 :][: stored.size].reshape(stored.shape)
-    aligned[...] = stored
-    return aligned
+# The most bytes of refined mesh to hold at a time, on the CPU for each thread. A GPU wants few launches.
+_BUDGETS = {"numpy": 1 << 24, "cpu": 1 << 21, "cuda": 1 << 29}
 
 
 def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
@@ -33,54 +22,64 @@ def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     for job in jobs:
         for schedule, part in schedules.choose(job, sampler):
             groups.setdefault(schedule, []).append(part)
-    budget = _BUDGETS[backend.name]
+    source = jobs[0].source
+    dtype = source.dtype if samples.is_native(source.dtype) else np.dtype(np.float32)
+    budget = _BUDGETS[backend.name] * (get_num_threads() if backend.name == "cpu" else 1)
+    most = budget // (dtype.itemsize * source.shape[3])
     for schedule, group in groups.items():
-        if schedule.is_direct:
-            # Only a first of two refinements needs memory, and that is a quarter of the target's.
-            for chunk in _chunks(group, budget // 4):
-                _refine(chunk, schedule, sampler, backend)
-            continue
-        most = budget // schedule.refinement**2
-        for chunk in _chunks([piece for job in group for piece in pieces.cut(job, sampler, most)], most):
-            sample(
-                _refine(chunk, schedule, sampler, backend),
-                sampler._replace(method="ddt", refinement=schedule.refinement),
-                backend,
-            )
+        for chunk in _chunks(
+            [piece for job in group for piece in pieces.cut(job, schedule, sampler, most)], most
+        ):
+            _run(chunk, schedule, sampler, dtype, backend)
 
 
-def _chunks(jobs: Sequence[Job], most: int) -> Iterator[list[Job]]:
-    """Runs of images with at most `most` source samples in all, or else single images."""
-    chunk: list[Job] = []
+def _chunks(all_pieces: Sequence[Piece], most: int) -> Iterator[list[Piece]]:
+    """Runs of images that hold at most `most` vertices in all, or else single images."""
+    chunk: list[Piece] = []
     held = 0
-    for job in jobs:
-        count = len(job.source)
-        step = max(1, most // (job.source.size // count))
-        for part in [job] if step >= count else (job.part(slice(n, n + step)) for n in range(0, count, step)):
-            if chunk and held + part.source.size > most:
+    for piece in all_pieces:
+        count, each = len(piece.job.source), piece.held
+        step = max(1, most // each) if each else count
+        for first in range(0, count, step):
+            size = each * min(step, count - first)
+            if chunk and held + size > most:
                 yield chunk
                 chunk, held = [], 0
-            chunk.append(part)
-            held += part.source.size
+            chunk.append(
+                piece if step >= count else piece._replace(job=piece.job.part(slice(first, first + step)))
+            )
+            held += size
     yield chunk
 
 
-def _refine(jobs: Sequence[Job], schedule: Schedule, sampler: Sampler, backend: Backend) -> Sequence[Job]:
-    """The same jobs with refined sources. A direct schedule puts the last of those in the target."""
-    for level, name in enumerate(schedule.tables, 1):
-        is_target = schedule.is_direct and level == len(schedule.tables)
-        steps = [Job(job.source, job.target if is_target else _doubled(job.source, backend)) for job in jobs]
+def _run(
+    chunk: Sequence[Piece], schedule: Schedule, sampler: Sampler, dtype: np.dtype, backend: Backend
+) -> None:
+    """`dtype` is that of the meshes."""
+    meshes = [piece.job.source for piece in chunk]
+    for level, name in enumerate(schedule.tables):
+        is_target = schedule.is_direct and level == len(schedule.tables) - 1
+        steps = []
+        for piece, mesh in zip(chunk, meshes, strict=True):
+            origin, size = piece.windows[level]
+            steps.append(
+                Job(mesh, piece.job.target if is_target else _room(mesh, size, dtype, backend), origin)
+            )
         # A second refinement would take the first one's ripples along an edge for peaks, and raise them.
-        backend.refine(steps, table(name), sampler, confined=level > 1)
-        jobs = [Job(step.target, job.target, job.geometry) for step, job in zip(steps, jobs, strict=True)]
-    return jobs
+        backend.refine(
+            steps, table(name), sampler if is_target else sampler._replace(sample_mask=0), confined=level > 0
+        )
+        meshes = [step.target for step in steps]
+    if not schedule.is_direct:
+        sampling = [piece.job._replace(source=mesh) for piece, mesh in zip(chunk, meshes, strict=True)]
+        sample(sampling, sampler._replace(method="ddt", refinement=1 << len(schedule.tables)), backend)
 
 
-def _doubled(images: Array, backend: Backend) -> Array:
-    """Room for a refinement. Channels that lie in planes stay so, which spares mixing and parting them."""
-    count, height, width, channels = images.shape
+def _room(images: Array, size: tuple[int, int], dtype: np.dtype, backend: Backend) -> Array:
+    """For a refinement. Channels that lie in planes stay so, which spares mixing and parting them."""
+    count, _, _, channels = images.shape
     if backend.name != "cuda":
-        memory.check_fits("the refined mesh", 4 * images.nbytes)
+        memory.check_fits("the refined mesh", count * size[0] * size[1] * channels * dtype.itemsize)
     if channels > 1 and images.strides[2] == images.itemsize:
-        return backend.empty((count, channels, 2 * height, 2 * width), images.dtype).transpose(0, 2, 3, 1)
-    return backend.empty((count, 2 * height, 2 * width, channels), images.dtype)
+        return backend.empty((count, channels, *size), dtype).transpose(0, 2, 3, 1)
+    return backend.empty((count, *size, channels), dtype)

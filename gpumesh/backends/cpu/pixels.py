@@ -6,12 +6,11 @@ import numpy as np
 
 from gpumesh.backends.cpu import native
 from gpumesh.backends.jobs import Array, Job, Sampler, bits_shape
-from gpumesh.backends.methods import METHODS
 
 
 def takes(dtype: np.dtype, sampler: Sampler, stage: str) -> bool:
     """Whether the stage needs no float32 copies of this dtype. Most convert rows as they come to them."""
-    return dtype.char in "BHf" or (stage != "warp" and not METHODS[sampler.method].is_composite)
+    return dtype.char in "BHf" or (stage != "warp" and sampler.method != "erd")
 
 
 def diagonals(images: Array, sampler: Sampler) -> Array:

@@ -8,4 +8,4 @@ from gpumesh.backends.jobs import Array, Job, Sampler
 
 def refine(jobs: Sequence[Job], table: Array, sampler: Sampler, confined: bool = False) -> None:
     for job in jobs:
-        native.refine(job.source, job.target, table, sampler.bgr, sampler.opaque, confined)
+        native.refine(job.source, job.target, *(job.geometry or (0, 0)), table, sampler, confined)

@@ -1,6 +1,6 @@
 """What the 4×4 pixels around each cell say: which filters suit the cell, and how far it may overshoot.
 
-Every test compares small whole multiples of differences, so it is exact for 8-bit samples and gives the
+Every test compares small whole multiples of differences, so it is exact for whole samples and gives the
 same answer at any brightness and contrast. Floats are combined in exactly the order written.
 """
 
@@ -15,6 +15,18 @@ def corners(plane: Array) -> tuple[Array, Array, Array, Array]:
     return plane[:-1, :-1], plane[:-1, 1:], plane[1:, :-1], plane[1:, 1:]
 
 
+def bilinear(corners: Array, y_inset: Array, x_inset: Array) -> Array:
+    """(4, ...) values, each this far inwards from its corner."""
+    across = corners + x_inset * (corners[[1, 0, 3, 2]] - corners)
+    return across + y_inset * (across[[2, 3, 0, 1]] - across)
+
+
+def anchors(corners: Array, y_inset: Array, x_inset: Array) -> Array:
+    """What each vertex's filters add to: the nearest corner, or the mean of those that are equally near."""
+    across = np.where(x_inset == 0.5, 0.5 * corners + 0.5 * corners[[1, 0, 3, 2]], corners)
+    return np.where(y_inset == 0.5, 0.5 * across + 0.5 * across[[2, 3, 0, 1]], across)
+
+
 def extremes(plane: Array) -> tuple[Array, Array]:
     """The least and the greatest corner of every cell."""
     return np.minimum.reduce(corners(plane)), np.maximum.reduce(corners(plane))
@@ -24,6 +36,12 @@ def _around(combine: np.ufunc, cells: Array) -> Array:
     """The minimum or maximum over the 3×3 cells about each inner cell."""
     columns = combine(combine(cells[:-2], cells[2:]), cells[1:-1])
     return combine(combine(columns[:, :-2], columns[:, 2:]), columns[:, 1:-1])
+
+
+def window_extremes(plane: Array) -> tuple[Array, Array]:
+    """The least and the greatest of the 4×4 pixels about each cell that has them all."""
+    least, most = extremes(plane)
+    return _around(np.minimum, least), _around(np.maximum, most)
 
 
 def limits(plane: Array, confined: bool = False) -> tuple[Array, Array]:
@@ -48,8 +66,8 @@ def _upper_limit(plane: Array, confined: bool) -> Array:
 def classes(light: Array) -> tuple[Array, Array, Array]:
     """The slope, bend and edge classes of those same cells."""
     least, most = extremes(light)
-    darkest = _around(np.minimum, least)
-    spread = _around(np.maximum, most) - darkest
+    darkest, brightest = window_extremes(light)
+    spread = brightest - darkest
     slope = _slope(light[1:-1, 1:-1], (most - least)[1:-1, 1:-1], darkest, spread)
     return slope, _bend(light, spread), _edge(light, spread)
 
@@ -82,7 +100,7 @@ def _edge(light: Array, spread: Array) -> Array:
     strength = _pool(np.maximum(falling, rising))
     digits = (
         _direction(slant, upright),
-        _level(8 * (np.abs(slant) + np.abs(upright)), strength, (4, 6, 7)),
+        _level(strength, strength - (np.abs(slant) + np.abs(upright)), (2, 4, 8)),
         _level(2 * strength, spread, (10, 13, 16)),
     )
     return np.ravel_multi_index(digits, EDGE_DIGITS)
@@ -102,6 +120,9 @@ def _level(value: Array, unit: Array, multiples: tuple[int, ...]) -> Array:
 def _direction(x: Array, y: Array) -> Array:
     """The sector of (x, y), from 0 on the x axis by way of 4 on the y axis. Mirrored ties fall alike."""
     a, b = np.abs(x), np.abs(y)
-    sector = sum(test.view(np.int8) for test in (5 * b > a, 3 * b > 2 * a, 2 * b >= 3 * a, b >= 5 * a))
+    least, lead = np.minimum(a, b), np.abs(a - b)
+    # From the nearer axis, the slopes 1/5 and 2/3 begin the next two sectors.
+    sector = _level(4 * least, lead, (1,)) + _level(least, lead, (2,))
+    sector = np.where(a < b, 4 - sector, sector)
     sector = np.where(x < 0, 8 - sector, sector)
     return np.where(a + b > 0, np.where(y < 0, -sector % 16, sector), 16)

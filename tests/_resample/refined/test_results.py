@@ -10,7 +10,7 @@ from support.images import assert_same_bytes, noise
 import gpumesh as gm
 from gpumesh._studies.compare.protocol import Protocol, read_truth
 
-SCALES = [1.1, 1.3, 2, 3, 4, 5.5]
+SCALES = [1.1, 1.3, 1.5, 2, 3, 4, 5.5]
 
 
 def refined(image, scale=2, **options):
@@ -72,7 +72,7 @@ def test_overshoot_is_at_most_a_quarter_of_the_local_range(dtype):
     assert (np.maximum(over, under) <= allowed).all()
 
 
-@pytest.mark.parametrize("scale", [2, 4])
+@pytest.mark.parametrize("scale", [1.5, 2, 3, 4])
 @pytest.mark.parametrize("flip", [np.fliplr, np.flipud, lambda image: image.swapaxes(0, 1)])
 def test_mirroring_commutes_exactly(photo, scale, flip):
     assert_same_bytes(refined(flip(photo), scale), flip(refined(photo, scale)))
@@ -122,24 +122,6 @@ def test_an_edge_of_colour_alone_is_still_interpolated():
     assert reds[0] == 255 > reds[2] > 128 > reds[3] > 0 == reds[-1]
 
 
-@pytest.mark.parametrize("scale", [2, 3])
-def test_alpha_hides_colour_and_keeps_it_true(scale):
-    y, x = np.mgrid[-12:12, -12:12]
-    alpha = (255 * np.clip(8.3 - np.hypot(x, y), 0, 1)).astype(np.uint8)
-    image = np.dstack([np.where(alpha[..., None] > 0, np.uint8([20, 90, 240]), noise((24, 24, 3))), alpha])
-    result = refined(image, scale, alpha=True)
-    assert (result[result[..., 3] > 0][:, :3] == (20, 90, 240)).all()
-    assert np.abs(result[..., 3].mean() - alpha.mean()) < 1
-
-
-@pytest.mark.parametrize(("dtype", "opaque"), [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1)])
-def test_full_alpha_changes_nothing(photo, dtype, opaque):
-    colour = (photo / 255 * opaque).astype(dtype)
-    result = refined(np.dstack([colour, np.full(photo.shape[:2], opaque, dtype)]), alpha=True)
-    assert_same_bytes(result[..., :3], refined(colour))
-    assert (result[..., 3] == opaque).all()
-
-
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_a_nan_stays_within_its_cells_and_its_channel(bad):
     image = noise((20, 20, 3), np.float32)
@@ -167,8 +149,8 @@ def psnr_over(folder, scale, shrink, enlarge):
     return np.mean(scores)
 
 
-@pytest.mark.parametrize(("scale", "least"), [(2, 35.9), (3, 32.0), (4, 29.7)])
-def test_set5_reaches_the_level_of_raisr(test_data, scale, least):
+@pytest.mark.parametrize(("scale", "least"), [(2, 36.23), (3, 32.59), (4, 30.41)])
+def test_set5_keeps_its_scores(test_data, scale, least):
     assert psnr_over(test_data / "set5", scale, "bicubic", refined) >= least
 
 

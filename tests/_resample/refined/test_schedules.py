@@ -36,6 +36,20 @@ def test_a_slight_perspective_is_refined_like_its_affine_map(scale):
     assert gm.metrics.psnr(*results) > 55
 
 
+@pytest.mark.parametrize("scale", [1.5, 2, 3, 4])
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_a_box_or_a_zoom_on_the_vertices_is_a_crop_of_the_whole(scale, dtype):
+    image = noise((20, 26, 3), dtype)
+    whole = gm.resize(image, scale=scale, method="refined")
+    for top, left in (0, 1), (5, 8), (6, 3), (7, 10):
+        crop = whole[top : top + 9, left : left + 14]
+        assert_same_bytes(
+            gm.warp(image, zoom(scale, left / scale, top / scale), (9, 14), method="refined"), crop
+        )
+    box = np.array([0, 0, 14, 9]) / scale
+    assert_same_bytes(gm.resize(image, (9, 14), box=tuple(box), method="refined"), whole[:9, :14])
+
+
 def test_identity_and_quarter_turns_stay_exact():
     image = noise((9, 14, 3))
     assert_same_bytes(gm.resize(image, scale=1, method="refined"), image)
@@ -50,15 +64,22 @@ def test_each_image_of_a_batch_gets_the_schedule_of_its_own_map():
         assert_same_bytes(result, gm.warp(image, matrix, (20, 20), method="refined"))
 
 
+def uncut(job, schedule, sampler, most):
+    """The whole of each mesh, but for a target that is a window of the last."""
+    if schedule.is_direct:
+        return [refined.pieces._cropped(job, schedule, sampler)]
+    return [refined.pieces._reading(job, schedule, *map(range, job.source.shape[1:3]))]
+
+
 def whole_and_in_pieces(monkeypatch, call):
     with monkeypatch.context() as patch:
-        patch.setattr(refined.pieces, "cut", lambda job, *_: [job])
+        patch.setattr(refined.pieces, "cut", uncut)
         whole = call()
     monkeypatch.setitem(refined._BUDGETS, "cpu", 20_000)
     return whole, call()
 
 
-@pytest.mark.parametrize("scale", [1.3, 2, 3, 4, (0.7, 2.9)])
+@pytest.mark.parametrize("scale", [1.3, 1.5, 2, 3, 4, (0.7, 2.9)])
 @pytest.mark.parametrize("rule", ["vote", "overlap"])
 def test_resizing_in_pieces(monkeypatch, scale, rule):
     batch = noise((3, 150, 130, 1), np.float32)
@@ -93,8 +114,12 @@ def test_a_view_of_a_huge_image_refines_only_what_it_shows():
     assert peak_bytes(lambda: gm.warp(huge, matrix, (64, 64), method="refined", backend="cpu")) < 1 << 20
 
 
-def test_the_refined_mesh_is_never_held_whole(monkeypatch):
-    monkeypatch.setitem(refined._BUDGETS, "cpu", 1 << 18)
-    image, out = noise((400, 400)), np.empty((1200, 1200), np.uint8)
-    gm.resize(image, scale=3, method="refined", backend="cpu", out=out)  # loads the tables
-    assert peak_bytes(lambda: gm.resize(image, scale=3, method="refined", backend="cpu", out=out)) < 1 << 19
+@pytest.mark.parametrize("scale", [1.25, 2, 2.5, 3, 4])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float16, np.float64])
+def test_no_mesh_and_no_copy_is_ever_held_whole(monkeypatch, scale, dtype):
+    monkeypatch.setitem(refined._BUDGETS, "cpu", (1 << 17) // gm.get_num_threads())
+    image, out = noise((400, 400), dtype), np.empty((int(400 * scale),) * 2, dtype)
+    gm.resize(image[:8, :8], scale=scale, method="refined", backend="cpu")  # loads the tables
+    assert (
+        peak_bytes(lambda: gm.resize(image, scale=scale, method="refined", backend="cpu", out=out)) < 3 << 17
+    )

@@ -22,7 +22,7 @@ def tool(monkeypatch):
     return importlib.import_module
 
 
-@pytest.fixture(params=["first", "sampled", "second", "gentle"])
+@pytest.fixture(params=["first", "sampled", "second", "gentle", "three_halves", "triple"])
 def table(request):
     return refined.table(request.param)
 
@@ -32,7 +32,7 @@ def test_the_tables_are_small():
 
 
 def test_every_filter_ignores_a_constant(table):
-    assert (table.shape, table.dtype) == ((filters.ROWS, 4, 16), np.int8)
+    assert (table.shape, table.dtype) == ((filters.lattice_of(table).kinds * filters.ROWS, 4, 16), np.int8)
     assert not table.sum(axis=2).any()
 
 
@@ -41,9 +41,17 @@ def test_no_sum_overflows_the_lanes_of_the_cpu(table, tool):
 
 
 def test_flips_and_turns_map_a_table_to_itself(table, tool):
-    permutations = tool("symmetry").permutations()
+    permutations = tool("symmetry").permutations(filters.lattice_of(table).kinds)
     assert len({each.tobytes() for each in permutations}) == 8
     assert (table.ravel()[permutations] == table).all()
+
+
+@pytest.mark.parametrize("name", ["three_halves", "triple"])
+def test_twin_vertices_are_equal_so_that_a_kernel_may_keep_either(name):
+    _, odd_column, odd_row, both = refined.table(name).reshape(4, filters.ROWS, 2, 2, 16)
+    assert (odd_column == odd_column[:, :, :1]).all()
+    assert (odd_row == odd_row[:, :1]).all()
+    assert (both == both[:, :1, :1]).all()
 
 
 def test_fitting_is_repeatable_and_learns(tool, tmp_path, monkeypatch):

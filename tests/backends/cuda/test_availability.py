@@ -111,7 +111,7 @@ def test_a_p100_gives_the_same_bytes(simulator, tmp_path):
     script.write_text("""
 import numpy as np, gpumesh as gm
 image = np.random.default_rng(0).integers(0, 256, (12, 20, 3), np.uint8)
-for method in ("ddt",):
+for method in ("ddt", "refined"):
     results = [gm.resize(image, scale=2, method=method, backend=name) for name in ("numpy", "cuda")]
     assert np.array_equal(*results), method
 """)

@@ -1,4 +1,4 @@
-// The filters of the refine stage on uint8, a cell at a time.
+// The filters of the refine stage in whole numbers, a cell at a time. uint16 goes as two planes of bytes.
 //
 // Taps run down columns, and Columns keeps each column's bytes together, so a window is 16 bytes in a row.
 // One multiplication by a row of the table then serves 16 taps of all four vertices.
@@ -59,7 +59,11 @@ struct Offsets {
   alignas(vector_bytes) uint16_t slope[tile_pitch], bend[tile_pitch], edge[tile_pitch];
 };
 
-using Details = int16_t[4][tile_pitch];
+// The filters' sums for each vertex of a row of cells, in lanes twice as wide as the samples.
+template <class Sample>
+using Detail = std::conditional_t<sizeof(Sample) == 1, int16_t, int32_t>;
+template <class Sample>
+using Details = Detail<Sample>[4][tile_pitch];
 
 // In each 16 bytes, the saturated sums of a's pairs of signed lanes, then of b's. The tables keep the sum of
 // any half of the taps within 16 bits, and a whole sum beyond that is beyond its limits too.
@@ -81,28 +85,41 @@ GPUMESH_INLINE Shorts add_pairs(Shorts a, Shorts b) {
 #endif
 }
 
-template <int channels>
-class ByteFilter {
- public:
-  ByteFilter(const int8_t* table, const Offsets& offsets, const Columns* columns)
-      : table_(table), offsets_(offsets), columns_(columns) {}
+// `columns` has each channel's bytes in turn, the low one first.
+template <class Sample, int channels>
+class WholeFilter {
+  static constexpr int planes = channels * sizeof(Sample);
 
-  // The filters' sums for eight cells from x on.
-  GPUMESH_INLINE void apply(int x, Details* details) const {
+ public:
+  static constexpr int cells = 16 / sizeof(Detail<Sample>);
+
+  // The tables are those of the even and the odd columns of cells.
+  WholeFilter(const int8_t* even, const int8_t* odd, const Offsets& offsets, const Columns* columns)
+      : tables_{even, odd}, offsets_(offsets), columns_(columns) {}
+
+  // At least the first `vertices` sums of the cells from an even x on.
+  GPUMESH_INLINE void apply(int x, int vertices, Details<Sample>* details) const {
     constexpr int blocks = vector_bytes / 16;
-    for (int vertex = 0; vertex < 4; vertex += blocks) {
-      const Sums sums = sum<8>(x, table_ + vertex * filter_taps);
+    for (int vertex = 0; vertex < (blocks == 4 ? 4 : vertices); vertex += blocks) {
+      const Sums sums = sum<cells>(x, vertex * filter_taps);
       GPUMESH_UNROLL
-      for (int c = 0; c < channels; ++c) store_blocks(sums.of[c], details[c] + vertex, x);
+      for (int c = 0; c < channels; ++c) {
+        if constexpr (sizeof(Sample) == 1)
+          store_blocks(sums.of[c], details[c] + vertex, x);
+        else
+          store_blocks(Shorts(multiply_pairs(sums.of[2 * c], Shorts{} + 1) +
+                              multiply_pairs(sums.of[2 * c + 1], Shorts{} + 256)),
+                       details[c] + vertex, x);
+      }
     }
   }
 
  private:
   struct Sums {
-    Shorts of[channels];
+    Shorts of[planes];
   };
 
-  static GPUMESH_INLINE void store_blocks(Shorts sums, int16_t (*rows)[tile_pitch], int x) {
+  static GPUMESH_INLINE void store_blocks(Shorts sums, Detail<Sample> (*rows)[tile_pitch], int x) {
 #if GPUMESH_VECTOR_BYTES == 64
     store(rows[0] + x, _mm512_castsi512_si128(Register(sums)));
     store(rows[1] + x, _mm512_extracti32x4_epi32(Register(sums), 1));
@@ -116,22 +133,23 @@ class ByteFilter {
 #endif
   }
 
-  // Each 16 bytes belong to one vertex, and hold 8 / cells partial sums for each cell.
-  template <int cells>
-  GPUMESH_INLINE Sums sum(int64_t x, const int8_t* table) const {
+  // Each 16 bytes belong to one vertex, and hold 8 / count partial sums for each of `count` cells.
+  template <int count, int odd = 0>
+  GPUMESH_INLINE Sums sum(int64_t x, int64_t first_tap) const {
     Sums sums;
-    if constexpr (cells > 1) {
-      const Sums left = sum<cells / 2>(x, table), right = sum<cells / 2>(x + cells / 2, table);
+    if constexpr (count > 1) {
+      const Sums left = sum<count / 2>(x, first_tap),
+                 right = sum<count / 2, count == 2>(x + count / 2, first_tap);
       GPUMESH_UNROLL
-      for (int c = 0; c < channels; ++c) sums.of[c] = add_pairs(left.of[c], right.of[c]);
+      for (int c = 0; c < planes; ++c) sums.of[c] = add_pairs(left.of[c], right.of[c]);
     } else {
       const auto row = [&](int first, uint16_t offset) {
-        return load<Bytes>(table + first * table_row_bytes + offset);
+        return load<Bytes>(tables_[odd] + first_tap + first * table_row_bytes + offset);
       };
       const Bytes square = row(0, offsets_.slope[x]) + row(first_bend_row, offsets_.bend[x]);
       const Bytes wide = row(first_wide_row, offsets_.edge[x]), tall = row(first_tall_row, offsets_.edge[x]);
       GPUMESH_UNROLL
-      for (int c = 0; c < channels; ++c)
+      for (int c = 0; c < planes; ++c)
         sums.of[c] = multiply_pairs(to_every_block(columns_[c].four + x + 2), square) +
                      multiply_pairs(to_every_block(columns_[c].two + x), wide) +
                      multiply_pairs(to_every_block(columns_[c].eight + x + 3), tall);
@@ -139,7 +157,7 @@ class ByteFilter {
     return sums;
   }
 
-  const int8_t* table_;
+  const int8_t* tables_[2];
   const Offsets& offsets_;
   const Columns* columns_;
 };

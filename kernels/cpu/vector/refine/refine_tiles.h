@@ -1,12 +1,12 @@
 // What the two engines of the refine stage share. They work a tile at a time, so that their rows stay cached.
-// Cell (y, x) lies above and left of pixel (y, x), and makes target rows and columns 2y - 1 and 2y.
+// Cell (y, x) lies above and left of pixel (y, x).
 #pragma once
 
 #include <memory>
 
 #include "cpu/refine_job.h"
 #include "cpu/vector/scratch.h"
-#include "shared/refine.h"
+#include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
 
@@ -30,10 +30,13 @@ struct Tile {
   // Calls write(pixels, row, first, count) for the upper (0) and lower (1) vertices of cell row y, less
   // those outside the target: `count` of them, from number `first` on, belong at `pixels`.
   template <class Write>
-  void write_rows(const Batch& target, int y, Write write) const {
-    const int first = std::max(2 * left - 1, 0), count = std::min(2 * right - 1, target.width) - first;
-    for (int row = std::max(2 * y - 1, 0); row <= std::min(2 * y, target.height - 1); ++row)
-      write(target.row(image, row) + first * target.pixel_stride, row - (2 * y - 1), left == 0, count);
+  void write_rows(const RefineJob& job, int y, Write write) const {
+    const Batch& target = job.target;
+    const int start = job.lattice.first_vertex(left) - job.left, column = std::max(start, 0);
+    const int count = std::min(job.lattice.first_vertex(right) - job.left, target.width) - column;
+    for (int row = 0; row < job.lattice.vertices(y); ++row)
+      if (const int at = job.lattice.first_vertex(y) + row - job.top; at >= 0 && at < target.height)
+        write(target.row(image, at) + column * target.pixel_stride, row, column - start, count);
   }
 };
 
@@ -43,9 +46,24 @@ class TileRefiner {
   virtual void refine(const Tile&) = 0;
 };
 
-// The first takes uint8 tiles that are opaque, and the second any tile of at most `width` cells.
-std::unique_ptr<TileRefiner> make_byte_refiner(const RefineJob&);
-std::unique_ptr<TileRefiner> make_value_refiner(const RefineJob&, int width);
+// The first takes opaque tiles of uint8 and uint16, and the second any tile of at most `width` cells.
+std::unique_ptr<TileRefiner> make_whole_refiner(const RefineJob&);
+std::unique_ptr<TileRefiner> make_real_refiner(const RefineJob&, int width);
+
+// The engines give every cell two vertices to a row. Where an odd cell has one, this closes up the row:
+//
+//   a b c c d e f f   →   a b c d e f
+template <class Item>
+void drop_twins(Item* row, int cells) {
+  constexpr int step = vector_bytes / sizeof(Item);
+  constexpr uint8_t kept = 3 * sizeof(Item), group = 4 * sizeof(Item);
+  const Bytes byte = counting<Bytes>() & 15, closed = (byte / kept * group + byte % kept) & 15;
+  for (int x = 0; x < 2 * cells; x += step) {
+    Bytes vertices = load<Bytes>(row + x);
+    if constexpr (group < 16) vertices = shuffle_bytes(vertices, closed);
+    store(row + x / 4 * 3, pick<order::close_blocks>(Ints(vertices)));
+  }
+}
 
 // The eight rows about a row of cells, in one plane. Each starts at the first cell's leftmost tap.
 template <class Item>

@@ -1,11 +1,11 @@
 // The refine stage in float32, with a cell in each lane. The cells' rows of the table are transposed, so
 // that every tap is one multiplication by a plain load.
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "cpu/vector/refine/refine_tiles.h"
 #include "cpu/vector/rows.h"
-#include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
@@ -27,7 +27,8 @@ GPUMESH_INLINE void transpose(Ints* square) {
 // The filters of one vector of cells.
 class Weights {
  public:
-  void look_up(const int8_t* table, const Classes<Ints>& classes) {
+  void look_up(const int8_t* table, Ints first_rows, Classes<Ints> classes) {
+    classes = {classes.slope + first_rows, classes.bend + first_rows, classes.edge + first_rows};
     const auto row = [&](int number, int offset) {
       return load<Bytes>(table + number * table_row_bytes + offset);
     };
@@ -61,14 +62,15 @@ class Weights {
   Floats weights_[3][table_row_bytes];
 };
 
-class ValueRefiner : public TileRefiner {
+class RealRefiner : public TileRefiner {
  public:
-  ValueRefiner(const RefineJob& job, int width)
+  RealRefiner(const RefineJob& job, int width)
       : job_(job),
         channels_(job.source.channels),
         shared_(shared_channels(channels_, job.opaque)),
         columns_(widened(job.source, width + 2 * filter_reach)),
         rows_(columns_, job.opaque),
+        straight_rows_(job.opaque ? std::make_optional<ValueRows>(columns_, 0.0f) : std::nullopt),
         guide_pitch_(round_up(width + 2 * filter_reach, lanes) + lanes),
         guides_(guide_pitch_ * (channels_ - shared_ + 1)),
         vertex_pitch_(2 * round_up(width, lanes) + lanes),
@@ -80,11 +82,14 @@ class ValueRefiner : public TileRefiner {
     offset_ = tile.left - filter_reach - tile.first_column();
     width_ = tile.width();
     rows_.start(tile.image);
+    if (straight_rows_) straight_rows_->start(tile.image);
     guides_.forget();
     for (int y = tile.top; y < tile.bottom; ++y) {
       for (int group = 0; group <= channels_ - shared_; ++group) refine_group(y, group);
-      tile.write_rows(job_.target, y, [&](uint8_t* pixels, int row, int first, int count) {
-        store_planes(job_.target, pixels, count, job_.opaque, {vertex_row(row, 0) + first, vertex_pitch_});
+      tile.write_rows(job_, y, [&](uint8_t* pixels, int row, int first, int count) {
+        if (job_.lattice.period == 3)
+          for (int c = 0; c < channels_; ++c) drop_twins(vertex_row(row, c), width_);
+        store_planes(job_.target, pixels, count, 0, {vertex_row(row, 0) + first, vertex_pitch_});
       });
     }
   }
@@ -105,39 +110,68 @@ class ValueRefiner : public TileRefiner {
           const auto channel = [&](int c) {
             return load<Floats>(planes[first_channel(group) + c] + offset_ + x);
           };
-          store(to + x, guide<Floats>(channel, channel_count(group), job_.bgr, job_.opaque,
-                                      columns_.sample_size == 1));
+          store(to + x,
+                guide<Floats>(channel, channel_count(group), job_.bgr, job_.opaque, columns_.is_unsigned()));
         }
     });
   }
 
+  Band<float> about(ValueRows& rows, int y, int channel) const {
+    Band<float> found;
+    for (int row = 0; row < 2 * filter_reach; ++row)
+      found.rows[row] = rows.row(y - filter_reach + row)[channel] + offset_;
+    return found;
+  }
+
   void refine_group(int y, int group) {
     const int first = first_channel(group), count = channel_count(group);
-    Band<float> light{}, planes{};
-    for (int row = 0; row < 2 * filter_reach; ++row)
-      planes.rows[row] = rows_.row(y - filter_reach + row)[first] + offset_;
+    const Band<float> weighted = about(rows_, y, first);
+    const Band<float> straight = straight_rows_ ? about(*straight_rows_, y, first) : weighted;
+    const auto channel = [&](Band<float> planes, int c) {
+      for (const float*& row : planes.rows) row += c * rows_.pitch();
+      return planes;
+    };
+    Band<float> light{};
     for (int row = 2; row < 6; ++row)
       light.rows[row] = guide_row(y - filter_reach + row) + group * guide_pitch_;
-    const auto channel = [&](int c) {
-      Band<float> band = planes;
-      for (const float*& row : band.rows) row += c * rows_.pitch();
-      return band;
-    };
     texture_.measure(light, width_);
-    for (int c = 0; c < count; ++c) ranges_[c].measure(channel(c), width_);
+    for (int c = 0; c < count; ++c) ranges_[c].measure(channel(straight, c), width_);
 
+    const Lattice lattice = job_.lattice;
+    const auto by_column = [](int even, int odd) {
+      return (counting() & 1) == 0 ? Ints{} + even : Ints{} + odd;
+    };
+    const Ints first_rows = by_column(lattice.first_row(y, 0), lattice.first_row(y, 1));
+    const float greatest = !columns_.is_unsigned() ? 0 : columns_.sample_size == 1 ? 255 : 65535;
+    const RealCell<Floats> cell{job_.refining, greatest, constant<Floats>(lattice.inset(y) / 16.0f),
+                                to_floats(by_column(lattice.inset(0), lattice.inset(1))) / 16};
+    const float opaque = job_.opaque;
+    Opacity<Floats> opacity{};
     for (int x = 0; x < width_; x += lanes) {
-      weights_.look_up(job_.table, classify<Ints>(light.pixels_at(x), texture_.at(x)));
-      for (int c = 0; c < count; ++c) {
-        const Band<float> band = channel(c);
-        Floats vertices[4];
-        real_vertices(band.pixels_at(x), std::cref(weights_), ranges_[c].at(x), job_.confined, vertices);
-        for (int row = 0; row < 2; ++row) {
-          interleave<2>(vertices + 2 * row);
-          store(vertex_row(row, first + c) + 2 * x, vertices[2 * row]);
-          store(vertex_row(row, first + c) + 2 * x + lanes, vertices[2 * row + 1]);
+      weights_.look_up(job_.table, first_rows, classify<Ints>(light.pixels_at(x), texture_.at(x)));
+      for (int c = count - 1; c >= 0; --c) {  // alpha first
+        const Estimates<Floats> found = cell.estimate(channel(weighted, c).pixels_at(x), std::cref(weights_));
+        const auto corners = Four<Floats>::corners(channel(straight, c).pixels_at(x));
+        const Range<Floats> around = ranges_[c].at(x);
+        if (!opaque) {
+          keep(cell.plain(found, corners, around), first + c, x);
+        } else if (c == count - 1) {
+          opacity = cell.alpha(found, corners, around, opaque, 1 / opaque);
+          keep(opacity.vertices, c, x);
+        } else {
+          keep(cell.colour(found, corners, around, opacity), c, x);
         }
       }
+    }
+  }
+
+  GPUMESH_INLINE void keep(Four<Floats> vertices, int channel, int x) const {
+    if (job_.mask)
+      for (Floats& vertex : vertices.at) vertex = to_floats(masked(to_samples<uint16_t>(vertex), job_.mask));
+    for (int row = 0; row < 2; ++row) {
+      interleave<2>(vertices.at + 2 * row);
+      store(vertex_row(row, channel) + 2 * x, vertices[2 * row]);
+      store(vertex_row(row, channel) + 2 * x + lanes, vertices[2 * row + 1]);
     }
   }
 
@@ -145,7 +179,8 @@ class ValueRefiner : public TileRefiner {
   const int channels_, shared_;
   Batch columns_;  // of the tile in hand; rows_ reads through it
   int offset_ = 0, width_ = 0;
-  ValueRows rows_;
+  ValueRows rows_;                          // with colour weighted by alpha
+  std::optional<ValueRows> straight_rows_;  // and as it is, where that differs
   const int64_t guide_pitch_;
   RowCache<float, 4> guides_;
   const int64_t vertex_pitch_;
@@ -157,8 +192,8 @@ class ValueRefiner : public TileRefiner {
 
 }  // namespace
 
-std::unique_ptr<TileRefiner> make_value_refiner(const RefineJob& job, int width) {
-  return std::make_unique<ValueRefiner>(job, width);
+std::unique_ptr<TileRefiner> make_real_refiner(const RefineJob& job, int width) {
+  return std::make_unique<RealRefiner>(job, width);
 }
 
 }  // namespace gpumesh::GPUMESH_ISA
