@@ -1,4 +1,7 @@
-"""Video: scaling alone beside FFmpeg's bicubic, and the memory of a whole run."""
+"""Video: scaling alone and whole runs beside FFmpeg's bicubic, and the memory of a run."""
+
+import shutil
+import subprocess
 
 import av
 import numpy as np
@@ -49,22 +52,59 @@ def test_scaling(race, tables, threads, pixel_format, method):
     tables.add("video", {**row, "Speed-up": times["FFmpeg bicubic"] / times["gpumesh"]})
 
 
-def make_video(path, count):
-    scene = photo(180 + 64, 320 + 64)
+def make_video(path, count, height=180, width=320):
+    """A pan over a photograph, with sound."""
+    scene = photo(height + 64, width + 64)
     with av.open(str(path), "w") as container:
-        stream = container.add_stream("libx264", 30, {"preset": "ultrafast"}, width=320, height=180)
+        stream = container.add_stream("libx264", 30, {"preset": "ultrafast"}, width=width, height=height)
+        sound = container.add_stream("mp2", 48000, layout="mono", bit_rate=64000)
         for index in range(count):
-            window = np.ascontiguousarray(scene[index % 64 :, index % 64 :][:180, :320])
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(window, "rgb24")))
-        container.mux(stream.encode())
+            shift = abs(index % 128 - 64)
+            window = np.ascontiguousarray(scene[shift:, shift:][:height, :width])
+            tone = av.AudioFrame.from_ndarray(np.sin(np.arange(1600, dtype="f4") / 9)[None], "fltp", "mono")
+            tone.rate, tone.pts = 48000, 1600 * index
+            container.mux([*stream.encode(av.VideoFrame.from_ndarray(window, "rgb24")), *sound.encode(tone)])
+        container.mux([*stream.encode(), *sound.encode()])
     return str(path)
 
 
-def test_memory(tables, tmp_path):
-    growth = {}
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg program")
+@pytest.mark.parametrize("threads", [2], indirect=True)
+@pytest.mark.parametrize(
+    ("height", "result", "count", "preset"),
+    [(1080, 2160, 45, "veryfast"), (540, 1080, 240, "ultrafast"), (1080, 720, 120, "veryfast")],
+)
+def test_whole_run(race, tables, tmp_path, threads, height, result, count, preset):
+    source = make_video(tmp_path / "in.mp4", count, height, height * 16 // 9)
+    ours, theirs = tmp_path / "ours.mp4", tmp_path / "theirs.mp4"
+    command = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-threads", threads, "-i", source]
+    command += ["-filter_threads", threads, "-vf", f"scale=-2:{result}:flags=bicubic", "-c:a", "copy"]
+    command += ["-threads", threads, "-crf", 18, "-preset", preset, "-movflags", "+faststart", theirs]
+    times = race(
+        {
+            "gpumesh": lambda: gm.resize_video(
+                source, ours, (result, None), crf=18, preset=preset, backend="cpu"
+            ),
+            "ffmpeg bicubic": lambda: subprocess.run(list(map(str, command)), check=True),
+        },
+        rounds=2,
+    )
+    with av.open(ours) as one, av.open(theirs) as other:
+        assert one.streams.video[0].frames == other.streams.video[0].frames == count
+        assert_resembles(*(next(each.decode(video=0)).to_ndarray() for each in (one, other)))
+    rates = {f"{name}, frames/s": 1000 * count / time for name, time in times.items()}
+    row = {"H.264 to H.264": f"{height}p to {result}p, `{preset}`", **rates}
+    tables.add("video-run", {**row, "Speed-up": times["ffmpeg bicubic"] / times["gpumesh"]})
+
+
+@pytest.mark.parametrize(("ending", "result"), [("mp4", "mp4"), ("ts", "mkv")])
+def test_memory(tables, tmp_path, ending, result):
+    row = {"180p to 360p, with sound": f".{ending} to .{result}"}
     for count in (300, 3_000):
-        source = make_video(tmp_path / f"{count}.mp4", count)
-        run = f"resize_video({source!r}, {source + '.mp4'!r}, scale=2, preset='ultrafast', backend='cpu')"
-        growth[count] = peak_growth("import av; from gpumesh import resize_video", f"assert {run} == {count}")
-    row = {"Run": "H.264, 180p to 360p", "300 frames, MiB": growth[300]}
-    tables.add("video-memory", {**row, "3,000 frames, MiB": growth[3_000]})
+        source = make_video(tmp_path / f"{count}.{ending}", count)
+        run = (
+            f"resize_video({source!r}, {f'{source}.{result}'!r}, scale=2, preset='ultrafast', backend='cpu')"
+        )
+        setup = "import gpumesh._video.transcode; from gpumesh import resize_video"
+        row[f"{count:,} frames, MiB"] = peak_growth(setup, f"assert {run} == {count}")
+    tables.add("video-memory", row)

@@ -12,11 +12,17 @@ Result = TypeVar("Result")
 
 
 def map_ahead(
-    work: Callable[[Item], Result], items: Iterable[Item], *, workers: int, ahead: int
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    workers: int,
+    ahead: int,
+    interrupt: Callable[[], None] | None = None,
 ) -> Generator[Result, None, None]:
     """`map`, on threads that run up to `ahead` items in front of the consumer. The order is kept.
 
     `items` is read on the consumer's thread. If it fails, the results that came before are given first.
+    `interrupt` is called at the end, before the threads are joined, to wake work that could wait for ever.
     """
     pending: deque[Future[Result]] = deque()
     pool = ThreadPoolExecutor(workers, thread_name_prefix="gpumesh")
@@ -33,6 +39,8 @@ def map_ahead(
             raise
         yield from _drained(pending)
     finally:
+        if interrupt:
+            interrupt()
         pool.shutdown(cancel_futures=True)
 
 
@@ -62,11 +70,17 @@ def batched(
         yield batch
 
 
-def read_ahead(items: Iterable[Item], ahead: int) -> Generator[Item, None, None]:
+def read_ahead(
+    items: Iterable[Item], ahead: int, interrupt: Callable[[], None] | None = None
+) -> Generator[Item, None, None]:
     """The same items, made on another thread up to `ahead` in front of the consumer."""
     remaining = iter(items)
     singles = map_ahead(
-        lambda _: list(itertools.islice(remaining, 1)), itertools.count(), workers=1, ahead=ahead
+        lambda _: list(itertools.islice(remaining, 1)),
+        itertools.count(),
+        workers=1,
+        ahead=ahead,
+        interrupt=interrupt,
     )
     with contextlib.closing(singles):
         yield from itertools.chain.from_iterable(itertools.takewhile(bool, singles))

@@ -16,6 +16,7 @@ from gpumesh._video.remux import codec_of
 from gpumesh._video.source import video_tracks
 from gpumesh._video.timing import Timed
 
+_RARE_IN_MP4 = ("pcm_", "vorbis")
 _TEXT_ENCODERS = {"mp4": "mov_text", "mov": "mov_text", "webm": "webvtt", "matroska": "subrip"}
 
 
@@ -93,8 +94,14 @@ def _sound(
         report(f"{_name(stream)} is empty or cannot be decoded: it was left out")
         return None
     wants_own = codec in (None, "copy") or sound.encoder_named(codec or "").canonical_name == codec_of(stream)
-    fits = remux.can_hold(container, stream)
-    if wants_own and fits and (codec == "copy" or not changes):
+    fits, name = remux.can_hold(container, stream), _name(stream)
+    if not fits:
+        obstacle = f"{container} cannot hold {name}"
+    elif codec is None and container == "mp4" and codec_of(stream).startswith(_RARE_IN_MP4):
+        obstacle = f"few players take {name} in mp4"
+    else:
+        obstacle = f"{name} changes its form" if changes and codec != "copy" else ""
+    if wants_own and not obstacle:
         return _copied(stream)
     if codec == "copy":
         raise ValueError(
@@ -102,8 +109,7 @@ def _sound(
         )
     form = sound.choose_form(stream, codec, container, report)
     if codec is None:
-        why = f"{_name(stream)} changes its form" if fits else f"{container} cannot hold {_name(stream)}"
-        report(f"{why}: it was converted to {sound.encoder_named(form.encoder).canonical_name}")
+        report(f"{obstacle}: it was converted to {sound.encoder_named(form.encoder).canonical_name}")
     return Carried(stream, partial(sound.Sound, stream, form, length=length, report=report), is_copy=False)
 
 

@@ -25,6 +25,7 @@ _NOT_KEPT = {
     "SPHERICAL": "spherical projection",
     "STEREO3D": "stereo layout",
 }
+_MOST_PIXELS = 2**28  # of a frame with the margin that FFmpeg allows for
 _STATE_ROTATION = ("mp4", "mov", *matroska.CONTAINERS)
 _IMAGE_FORMATS = ("rgb24", "rgba", "gray", "rgb48le", "rgba64le", "gray16le")
 
@@ -77,6 +78,8 @@ def _pixel_format(track: Track, encoder: av.Codec, container: str, wanted: str |
     if container == places.Y4M:
         return encoding.choose_pixel_format(wanted, encoding.Y4M_FORMATS, "YUV4MPEG2", source, False)
     names = [each.name for each in encoder.video_formats or [source, av.VideoFormat(wanted or source.name)]]
+    if encoder.name == "rawvideo" and container == "mov":  # which would store others, but not say which
+        names = ["uyvy422", "rgb24", "argb"]
     for_players = encoding.is_for_players(encoder, track.codec, source)
     return encoding.choose_pixel_format(wanted, names, encoder.name, source, for_players)
 
@@ -132,6 +135,7 @@ def _report_format(track: Track, design: Design, report: Report) -> None:
     losses = {
         "bits": bits_of(chosen) < bits_of(source),
         "chroma": chroma_thins and not is_grey(source),
+        "colour": is_grey(chosen) and not is_grey(source),
         "alpha": has_alpha(source) and not has_alpha(chosen),
     }
     if lost := [what for what, is_lost in losses.items() if is_lost]:
@@ -173,6 +177,8 @@ def design_for(track: Track, container: str, settings: Resize, wishes: Encoding,
     multiple = (1, 1) if encoder.name in encoding.TAKE_ODD_SIZES else subsampling_of(pixels)
     picture, sideways = picture_of(look, track.crop, turn), is_tagged and shown.transposes
     canvas = canvas_for(picture, settings, wishes.square_pixels, sideways, multiple, report)
+    if (canvas.size[0] + 128) * (canvas.size[1] + 128) >= _MOST_PIXELS:
+        raise ValueError("FFmpeg cannot hold frames as large as {1}x{0}".format(*canvas.size))
     is_raw, siting = container in (places.Y4M, places.FRAMES), _siting(look, encoder, container, pixels)
     options = {} if is_raw else encoding.encoder_options(encoder.name, wishes, track.side_data, report)
     if subsampling_of(pixels) != (1, 1):

@@ -23,7 +23,8 @@ _ENCODERS = {
     "vp9": "libvpx-vp9",
     "prores": "prores_ks",
 }
-_DEFAULT_CRF = {"libx264": 18, "libx265": 20, "libsvtav1": 26, "libvpx-vp9": 24}
+_DEFAULT_CRF = {"libx264": 18, "libx265": 20, "libsvtav1": 26, "libvpx-vp9": 24, "libvpx": 10}
+_DEFAULT_BITRATE = {"libvpx": 100_000_000, "vc2": 600_000_000}  # upper bounds, without which they starve
 # Faster than the encoders' own: enlarged frames are big and smooth, and repay little searching.
 _DEFAULT_PRESET = {"libx264": "veryfast", "libx265": "superfast", "libsvtav1": "10", "libvpx-vp9": "4"}
 _HIGHEST_CRF = {"libx264": 51, "libx265": 51}
@@ -144,8 +145,9 @@ def choose_pixel_format(
         if name in names:
             return av.VideoFormat(name)
     names = [name for name in names if not name.startswith(("cuda", "qsv", "vaapi", "d3d", "amf"))]
-    if not is_rgb(source):
-        names = [name for name in names if not is_rgb(av.VideoFormat(name))] or names
+    if not is_rgb(source) and not is_grey(source):
+        formats = map(av.VideoFormat, names)
+        names = [each.name for each in formats if not (is_rgb(each) or is_grey(each))] or names
     chosen, _ = av.codec.find_best_pix_fmt_of_list(names, source, has_alpha(source))
     assert chosen is not None
     return chosen
@@ -209,6 +211,8 @@ def encoder_options(
     least, most = (1, 31) if is_quantised else (0, _HIGHEST_CRF.get(encoder, 63))
     if wishes.crf is not None and not least <= wishes.crf <= most:
         raise ValueError(f"crf must be from {least} to {most} for {encoder}, got {wishes.crf:g}")
+    if encoder in _DEFAULT_BITRATE:
+        options["b"] = _DEFAULT_BITRATE[encoder]
     if wishes.bitrate is not None:
         options["b"] = wishes.bitrate
     elif is_quantised:

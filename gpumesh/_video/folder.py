@@ -1,5 +1,6 @@
 """Scaling every video under a folder, so that a second run skips those that are done."""
 
+import contextlib
 import errno
 import inspect
 import json
@@ -8,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpumesh._base.atomic import atomic_write
 from gpumesh._files.errors import describe, warn_about
 from gpumesh._files.formats import ending_of
 from gpumesh._video.file import resize_video
@@ -30,15 +30,17 @@ class Outcome(NamedTuple):
 
 
 def _videos(source: Path, target: Path, on_error: Callable[[OSError], None]) -> list[Path]:
-    """Relative names. Hidden files and the outputs of this or any other run are passed over."""
-    found = []
-    for folder, folders, files in os.walk(source, onerror=on_error):
-        if Path(folder) != source and (RECORD in files or Path(folder).resolve() == target.resolve()):
+    """Relative names. Hidden files and the outputs of any run are passed over. Links are followed, once."""
+    found, seen = [], {target.resolve()}
+    for folder, folders, files in os.walk(source, onerror=on_error, followlinks=True):
+        path = Path(folder)
+        if path.resolve() in seen or (RECORD in files and path != source):
             folders.clear()
             continue
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        names = (name for name in files if ending_of(name) in _ENDINGS and not name.startswith("."))
-        found += [Path(folder, name).relative_to(source) for name in names]
+        seen.add(path.resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        videos = (path / name for name in files if ending_of(name) in _ENDINGS and not name.startswith("."))
+        found += [video.relative_to(source) for video in videos if not video.is_fifo()]
     return sorted(found)
 
 
@@ -64,21 +66,19 @@ def _target_names(videos: list[Path], format: str | None) -> list[Path]:
 
 
 class _Record:
-    """JSON: for each output, its size, and the source and the settings that it was made from."""
+    """JSON Lines of [output, its size, source, its size and time, settings]. An output's last line counts."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / RECORD
-        try:
-            self.entries: dict[str, Any] = dict(json.loads(self._path.read_bytes()))
-        except FileNotFoundError:
-            self.entries = {}
-        except (ValueError, TypeError):
-            raise ValueError(f"{self._path}: it is damaged; delete it and run again") from None
+        self.entries: dict[str, list[Any]] = {}
+        for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
+            with contextlib.suppress(ValueError, TypeError):  # it was cut short
+                name, *entry = json.loads(line)
+                self.entries[name] = entry
 
     def add(self, name: str, entry: list[Any]) -> None:
-        self.entries[name] = entry
-        with atomic_write(self._path) as file:
-            file.write(json.dumps(self.entries).encode())
+        with self._path.open("a", encoding="ascii") as file:
+            file.write("\n" + json.dumps([name, *entry]))
 
 
 def resize_videos(
@@ -103,8 +103,8 @@ def resize_videos(
         try:
             status = (source / name).stat()
             made_from = [name.as_posix(), status.st_size, status.st_mtime_ns, settings]
-            entry = record.entries.get(key)
-            if result.exists() and not (isinstance(entry, list) and entry[1:2] == [name.as_posix()]):
+            entry = record.entries.get(key, [])
+            if result.exists() and entry[1:2] != [name.as_posix()]:
                 warn_about(result)("it exists, but not from a run on this folder: it was left as it is")
                 yield Outcome(result)
             elif result.exists() and entry == [result.stat().st_size, *made_from]:

@@ -5,6 +5,7 @@ only unpacks before that, and changes the depth, matrix or packing after it.
 """
 
 import contextlib
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import av
@@ -156,41 +157,44 @@ class _Route:
         return scaled
 
 
-class Converter:
-    """Scales the frames among the items that it is called with, in their order, whatever changes in them."""
+def _matrix(look: Look, first: Look) -> int:
+    """Frames without a tag are taken to be like the first, whatever their size."""
+    look = first if look.colours.colorspace == UNSPECIFIED else look
+    return matrix_of(look.colours, look.size)
 
-    def __init__(self, first: Look, design: Design, settings: Resize, report: Report) -> None:
-        self._first, self._design, self._settings, self._report = first, design, settings, report
+
+class Converter:
+    """Scales frames, whatever changes in them. For one thread at a time."""
+
+    def __init__(self, first: Look, design: Design, settings: Resize) -> None:
+        self._first, self._design, self._settings = first, design, settings
         self._route: tuple[Look, _Route] | None = None
         self._latest: tuple[av.VideoFrame, av.VideoFrame] | None = None
-        self._changes: set[str] = set()
 
     def __call__(self, item: Timed) -> Timed:
-        if not item.is_frame:
-            return item
         if self._route is None or self._route[0] != item.look:
-            self._report_changes(item)
-            self._route = item.look, _Route(item.look, self._matrix(item.look), self._design, self._settings)
+            matrix = _matrix(item.look, self._first)
+            self._route = item.look, _Route(item.look, matrix, self._design, self._settings)
         if self._latest is None or self._latest[0] is not item.content:  # a frame may be repeated
             self._latest = item.content, self._route[1](item.content)
         return item._replace(content=self._latest[1])
 
-    def _matrix(self, look: Look) -> int:
-        """Frames without a tag are taken to be like the first, whatever their size."""
-        look = self._first if look.colours.colorspace == UNSPECIFIED else look
-        return matrix_of(look.colours, look.size)
 
-    def _report_changes(self, item: Timed) -> None:
-        design, first, look = self._design, self._first, item.look
-        transfers = {first.colours.color_trc, look.colours.color_trc}
-        fitted = "cropped" if design.canvas.crops else "given bars"
-        picture, is_hdr = picture_of(look, design.crop, design.turn), not transfers.isdisjoint(HDR_TRANSFERS)
-        changes = {
-            ("shape", f"{fitted} to fit"): design.canvas.is_unlike_first(picture),
-            ("colour matrix", "converted"): self._matrix(look) != self._matrix(first),
-            ("HDR transfer", "not converted, and will look wrong"): is_hdr and len(transfers) > 1,
-        }
-        for (what, remedy), has_changed in changes.items():
-            if has_changed and what not in self._changes:
-                self._changes.add(what)
-                self._report(f"its {what} changes at {item.time:,.2f} s: those frames were {remedy}")
+def reporting_changes(items: Iterable[Timed], first: Look, design: Design, report: Report) -> Iterator[Timed]:
+    """The same items. The first change of each kind is reported, with what `Converter` does about it."""
+    look, reported = first, set()
+    for item in items:
+        if item.is_frame and item.look != look:
+            look = item.look
+            transfers = {first.colours.color_trc, look.colours.color_trc}
+            picture, is_hdr = picture_of(look, design.crop, design.turn), bool(transfers & {*HDR_TRANSFERS})
+            fitted = "cropped to fit" if design.canvas.crops else "given bars"
+            for what, has_changed, remedy in (
+                ("shape", design.canvas.is_unlike_first(picture), fitted),
+                ("colour matrix", _matrix(look, first) != _matrix(first, first), "converted"),
+                ("HDR transfer", is_hdr and len(transfers) > 1, "not converted, and will look wrong"),
+            ):
+                if has_changed and what not in reported:
+                    reported.add(what)
+                    report(f"its {what} changes at {item.time:,.2f} s: those frames were {remedy}")
+        yield item

@@ -41,16 +41,26 @@ def _logged_errors() -> Iterator[list[tuple[int, str, str]]]:
 
 
 def _add_video(output: OutputContainer, design: Design) -> tuple[av.VideoCodecContext, Stream]:
-    """The stream to encode by, and the one to write to."""
-    with contextlib.suppress(ValueError):
-        video = output.add_stream(design.encoder, design.rate, design.options, time_base=design.time_base)
-        return _configured(video, design), video
-    if design.container == "matroska":  # it holds more, under Windows identifiers, than FFmpeg's table says
-        with contextlib.suppress(ValueError), remux.scratch("nut") as other:
-            video = other.add_stream(design.encoder, design.rate, design.options, time_base=design.time_base)
+    """The encoder, and the stream that its packets go to."""
+    with contextlib.ExitStack() as stack:
+        # Matroska holds more than FFmpeg's table for it says, under Windows identifiers as NUT does.
+        for home in (
+            output,
+            *([stack.enter_context(remux.scratch("nut"))] * (design.container == "matroska")),
+        ):
+            try:
+                video = home.add_stream(
+                    design.encoder, design.rate, design.options, time_base=design.time_base
+                )
+            except ValueError:
+                continue
             encoder = _configured(video, design)
-            other.start_encoding()
-            return encoder, remux.add_unchecked(video, output)
+            if home is output:
+                return encoder, video
+            home.start_encoding()
+            added = remux.add_unchecked(video, output)
+            added.codec_context.codec_tag = encoder.codec_tag
+            return encoder, added
     raise ValueError(f"{design.container} cannot hold {design.encoder} video")
 
 
@@ -80,7 +90,7 @@ def _why_not(design: Design) -> str | None:
     ):
         _add_video(trial, design)
         trial.start_encoding()
-    return lines[0][2].strip() if lines else None
+    return lines[0][2].strip().partition("\n")[0] if lines else None
 
 
 class Writer:
@@ -106,6 +116,7 @@ class Writer:
         if has_timecode and (design.container == "mpegts" or not self._keeps_timecode):
             lost = [*(name for name in lost if name.lower() != "timecode"), "timecode"]
         if lost:
+            lost = [*lost[:5], f"{len(lost) - 5} more"] if len(lost) > 6 else lost
             report(f"the output drops its tag{'s' * (len(lost) > 1)} {listed(lost)}")
 
     def write(self, target: Path, items: Iterable[Timed]) -> int:
@@ -161,7 +172,23 @@ class Writer:
         return {"movflags": flags, **({"movie_timescale": str(ticks)} if ticks < 2**31 else {})}
 
     def _start(self) -> None:
-        """Add the streams in the source's order, and write the header."""
+        design = self._design
+        try:
+            self._add_streams()
+            self._output.start_encoding()
+        except av.FFmpegError as error:
+            if isinstance(error, OSError) and error.filename == self._output.name:
+                raise
+            size = "{1}x{0}".format(*design.canvas.size)
+            why = _why_not(design) or cause(error)
+            raise ValueError(
+                f"cannot encode {size} {design.pixel_format} by {design.encoder}: {why}"
+            ) from error
+        if unknown := self._encoder.options:
+            raise ValueError(f"{design.encoder} has no option {', '.join(unknown)}")
+
+    def _add_streams(self) -> None:
+        """In the source's order."""
         output, design, reader = self._output, self._design, self._reader
         output.metadata.update(self._tags)
         output.set_chapters(tags.chapters(self._source, reader.origin, reader.part.length))
@@ -181,18 +208,6 @@ class Writer:
             added.disposition = stream.disposition
         if design.amends_aspect:
             self._video.metadata["title"] = self._video.metadata.get("title", "") + matroska.ROOM
-        try:
-            output.start_encoding()
-        except av.FFmpegError as error:
-            if isinstance(error, OSError) and self._encoder.is_open:
-                raise
-            size = "{1}x{0}".format(*design.canvas.size)
-            why = _why_not(design) or cause(error)
-            raise ValueError(
-                f"cannot encode {size} {design.pixel_format} by {design.encoder}: {why}"
-            ) from error
-        if unknown := self._encoder.options:
-            raise ValueError(f"{design.encoder} has no option {', '.join(unknown)}")
 
     def _write_all(self, items: Iterable[Timed]) -> int:
         frames = 0

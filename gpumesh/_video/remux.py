@@ -23,7 +23,6 @@ _IN_TRANSPORT_STREAMS = (
     "mp2",
     "mp3",
     "opus",
-    "truehd",
     "dvb_subtitle",
 )
 # Matroska holds these under their Windows identifiers, which FFmpeg's table for it leaves out.

@@ -16,7 +16,7 @@ _ENCODERS = {"opus": "libopus", "mp3": "libmp3lame", "pcm": "pcm_s16le"}
 _USUAL = {"webm": "opus", "matroska": "flac", "nut": "flac"}
 _BITS_A_CHANNEL = {"aac": 96_000, "libopus": 64_000, "libmp3lame": 96_000, "vorbis": 96_000, "wmav2": 96_000}
 _LAYOUTS = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
-_LONGEST_SLIP = 0.015  # seconds by which the sound may leave its timestamps
+_LONGEST_SLIP = 0.03  # seconds by which the sound may leave its timestamps. Mending each jitter would click
 
 
 class Form(NamedTuple):

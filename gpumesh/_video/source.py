@@ -122,7 +122,7 @@ class Reader:
     def _timed(self, packets: Iterable[Packet], sounds: list[int], lead_in: float) -> Iterator[Timed]:
         part = self.part
         decoded = self._decoded(self._from_key_frame(packets) if part.start else packets, sounds)
-        ordering = timing.Ordering(self._video.index, sounds)
+        ordering = timing.Ordering(self._video.index, sounds, zero=-part.start)
         ordered = ordering.apply(decoded)
         yield from timing.cut(
             ordered, sounds, trims_frames=part.start > 0, length=part.length, lead_in=lead_in

@@ -37,7 +37,8 @@ class Timed(NamedTuple):
 class _Order:
     """Gives one stream rising times. An item that is out of line waits until those after it tell why."""
 
-    def __init__(self, is_video: bool) -> None:
+    def __init__(self, is_video: bool, zero: float) -> None:
+        self._zero = zero
         self._is_video, self._ahead = is_video, _FRAMES_AHEAD if is_video else _PACKETS_AHEAD
         self._waiting: deque[Timed] = deque()
         self._last: Timed | None = None
@@ -74,7 +75,7 @@ class _Order:
         """None if there is no room for it."""
         last, later = self._last, self._waiting
         if math.isnan(item.time):
-            return last.end if last else 0.0
+            return last.end if last else self._zero
         if last is None:
             is_wild = len(later) > 2 and all(each.time < item.time for each in itertools.islice(later, 3))
             return later[0].time - item.duration if is_wild else item.time
@@ -102,8 +103,12 @@ class _Order:
 class Ordering:
     """Mends times that are missing, wild, repeated or backward. One bad time moves no other item."""
 
-    def __init__(self, video: int, sounds: Collection[int]) -> None:
-        self._video, self._orders = video, {stream: _Order(stream == video) for stream in (video, *sounds)}
+    def __init__(self, video: int, sounds: Collection[int], zero: float) -> None:
+        """A stream without times begins at `zero`."""
+        self._video, self._orders = (
+            video,
+            {stream: _Order(stream == video, zero) for stream in (video, *sounds)},
+        )
 
     def apply(self, items: Iterable[Timed]) -> Iterator[Timed]:
         for item in items:

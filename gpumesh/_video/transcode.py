@@ -3,7 +3,8 @@
 import contextlib
 import math
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,16 @@ import av
 from tqdm import tqdm
 
 from gpumesh._base.atomic import StrPath
-from gpumesh._base.prefetch import map_ahead, read_ahead
 from gpumesh._files.errors import Report, cause, naming, warn_about
 from gpumesh._resample.transform import Resize
-from gpumesh._video import carried, output, places, plain, sound, timing
+from gpumesh._video import carried, lanes, output, places, plain, sound, timing
 from gpumesh._video.design import Design, design_for
 from gpumesh._video.encoding import Encoding
 from gpumesh._video.filters import Deinterlacer
-from gpumesh._video.frames import Converter
+from gpumesh._video.frames import Converter, reporting_changes
 from gpumesh._video.inputs import Input, open_input
 from gpumesh._video.source import Part, Reader, choose_track
 from gpumesh._video.timing import Timed
-
-_AHEAD = 3  # frames between two stages
-_MOST_PACKETS = 64  # that travel with one frame
 
 
 def _expected_frames(source: Input, reader: Reader, design: Design) -> int | None:
@@ -34,41 +31,21 @@ def _expected_frames(source: Input, reader: Reader, design: Design) -> int | Non
     return round(seconds * design.rate) if 0 < seconds < math.inf else None
 
 
-def _paced(items: Iterable[Timed], design: Design, is_asked: bool, report: Report) -> Iterable[Timed]:
+def _prepared(
+    reader: Reader, design: Design, deinterlace: bool, asks_rate: bool, report: Report
+) -> Iterable[Timed]:
+    """The frames that are to be scaled, at their times in the output."""
+    items = reporting_changes(reader, reader.track.look, design, report)
+    items = Deinterlacer(report).apply(items) if deinterlace else items
     if design.is_constant:
-        return timing.at_rate(items, design.rate, None if is_asked else report)
+        return timing.at_rate(items, design.rate, None if asks_rate else report)
     return timing.unrounded(items, design.rate) if design.unrounds else items
 
 
-def _bundles(items: Iterable[Timed]) -> Iterator[list[Timed]]:
-    """Each frame with the packets before it, which would else take its place in a queue."""
-    bundle = []
+def _counted(items: Iterable[Timed], bar: "tqdm[Any]") -> Iterator[Timed]:
     for item in items:
-        bundle.append(item)
-        if item.is_frame or len(bundle) > _MOST_PACKETS:
-            yield bundle
-            bundle = []
-    yield bundle
-
-
-def _scaled(
-    items: Iterable[Timed], convert: Converter, source: Input, bar: "tqdm[Any]"
-) -> Generator[Timed, None, None]:
-    """Scaled frames among untouched packets, in their order."""
-
-    def scale(bundle: list[Timed]) -> list[Timed]:
-        return [convert(item) for item in bundle]
-
-    with (
-        contextlib.closing(read_ahead(_bundles(items), _AHEAD)) as decoded,
-        contextlib.closing(map_ahead(scale, decoded, workers=1, ahead=_AHEAD)) as scaled,
-    ):
-        try:
-            for bundle in scaled:
-                yield from bundle
-                bar.update(sum(item.is_frame for item in bundle))
-        finally:
-            source.interrupt()
+        yield item
+        bar.update(item.is_frame)
 
 
 @contextlib.contextmanager
@@ -105,21 +82,20 @@ def transcode(
         )
         reader = Reader(opened, video, [each.source for each in others], part, container, report)
         design = design_for(reader.track, container, settings, wishes, report)
-        writer = (
-            None
-            if container in (places.Y4M, places.FRAMES)
-            else output.Writer(opened.container, reader, design, others, report)
-        )
-        items = _paced(
-            Deinterlacer(report).apply(reader) if deinterlace else reader, design, bool(wishes.rate), report
-        )
-        convert = Converter(reader.track.look, design, settings, report)
+        if names := places.numbered(target):
+            write = partial(plain.write_images, names, opened.first_number, report=report)
+        elif container == places.Y4M:
+            write = partial(plain.write_y4m, target, design)
+        else:
+            write = partial(
+                output.Writer(opened.container, reader, design, others, report).write, Path(target)
+            )
+        items = _prepared(reader, design, deinterlace, wishes.rate is not None, report)
+        new_converter = partial(Converter, reader.track.look, design, settings)
         with (
             tqdm(total=_expected_frames(opened, reader, design), unit=" frames", disable=not progress) as bar,
-            contextlib.closing(_scaled(items, convert, opened, bar)) as scaled,
+            contextlib.closing(
+                lanes.scaled(items, new_converter, settings.backend, opened.interrupt)
+            ) as scaled,
         ):
-            if writer:
-                return writer.write(Path(target), scaled)
-            if names := places.numbered(target):
-                return plain.write_images(names, opened.first_number, scaled, report)
-            return plain.write_y4m(target, design, scaled)
+            return write(_counted(scaled, bar))

@@ -99,8 +99,9 @@ def test_a_reader_that_goes_away_is_one_line():
 
 def test_ctrl_c_is_one_line_and_leaves_no_file_though_the_input_stalls(tmp_path):
     with started(tmp_path / "frames" / "%d.png") as process:
-        while process.poll() is None and not list(tmp_path.rglob("*.png")):
+        while process.poll() is None and len(list(tmp_path.rglob("*.png"))) < 30:
             time.sleep(0.02)
+        time.sleep(0.2)
         process.send_signal(signal.SIGINT)
         assert (process.stderr.read(), process.wait()) == (b"Aborted!\n", 1)
     assert not list((tmp_path / "frames").iterdir())

@@ -2,6 +2,7 @@ import contextlib
 import struct
 import sys
 import threading
+import time
 from fractions import Fraction
 
 import av
@@ -12,6 +13,8 @@ from support.videos import frames_of, make_video, moving_frame, packets_of, plan
 
 import gpumesh as gm
 from gpumesh._video.frames import Converter
+from gpumesh._video.looks import Looks
+from gpumesh._video.output import Writer
 
 pytestmark = pytest.mark.filterwarnings("error::gpumesh.LossWarning")
 
@@ -50,7 +53,7 @@ def test_uneven_times_an_offset_and_audio_are_kept(tmp_path, start, ending):
     gm.resize_video(path, result, scale=2)
     before, after = packets_of(path, audio=0), packets_of(result, audio=0)
     zero = before[0][0] if start == "ts" != ending else 0  # a broadcast's clock has none of its own
-    expected = [time - zero for time in times_of(frames_of(path))]
+    expected = [moment - zero for moment in times_of(frames_of(path))]
     assert times_of(frames_of(result)) == pytest.approx(expected, abs=0.0005 if zero else 0)
     assert [data for _, data in after] == [data for _, data in before]
     assert all(abs(one[0] - zero - other[0]) < 0.001 for one, other in zip(before, after, strict=True))
@@ -82,6 +85,7 @@ def test_inputs_without_times_of_display_keep_their_order_and_rate(tmp_path, nam
     assert set(np.diff(times_of(frames))) == {Fraction(1, 25)}
     for before, after in zip(frames_of(tmp_path / name), frames, strict=True):
         assert_same_bytes(planes_of(after)[0], planes_of(before)[0])
+    assert gm.resize_video(tmp_path / name, tmp_path / "out.mkv", scale=1, start=0.2) < 7
 
 
 @pytest.mark.parametrize(
@@ -256,6 +260,27 @@ def test_a_failure_half_way_leaves_no_file_and_no_thread(tmp_path, monkeypatch):
         gm.resize_video(path, tmp_path / "out.mp4", scale=2)
     assert list(tmp_path.iterdir()) == [path]
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("gpumesh")]
+
+
+def test_decoding_and_the_gpu_work_on_while_a_frame_is_encoded(tmp_path, simulator, monkeypatch):
+    path = make_video(tmp_path / "in.mkv", size=(16, 16), times=range(0, 480, 40))
+    gm.resize_video(path, tmp_path / "cpu.mkv", scale=2, codec="ffv1", backend="cpu")
+    decoded, look_of, encode = [], Looks.of, Writer._encode
+
+    def encode_slowly(self, frame):
+        deadline = time.monotonic() + 60
+        while frame and frame.pts == 0 and (len(trace.downloads) < 4 or len(decoded) < 7):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        encode(self, frame)
+
+    monkeypatch.setattr(Looks, "of", lambda self, frame: decoded.append(None) or look_of(self, frame))
+    monkeypatch.setattr(Writer, "_encode", encode_slowly)
+    with simulator.record() as trace:
+        gm.resize_video(path, tmp_path / "gpu.mkv", scale=2, codec="ffv1", backend="cuda")
+    assert packets_of(tmp_path / "gpu.mkv") == packets_of(tmp_path / "cpu.mkv")
+    assert len(trace.downloads) == 12 and all(copy.pinned for copy in trace.downloads) and not trace.hazards
+    assert any(launch.may_overlap(copy) for launch in trace.launches for copy in trace.downloads)
 
 
 @pytest.mark.parametrize(

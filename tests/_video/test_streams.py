@@ -36,6 +36,7 @@ def beeps_of(path):
         ("in.mp4", "aac", 44100, "out.webm", "opus"),
         ("in.mkv", "flac", 96000, "out.ts", "aac"),
         ("in.mov", "pcm_u8", 8000, "out.mp4", "aac"),
+        ("in.nut", "pcm_s16le", 48000, "out.mp4", "aac"),
         ("in.mov", "adpcm_ima_qt", 22050, "out.mkv", "flac"),
     ],
 )
@@ -48,9 +49,8 @@ def test_sound_is_converted_where_it_cannot_be_copied(tmp_path, source, audio, r
         samples=beep(0.7, 1, rate),
         sound_rate=rate,
     )
-    assert f"(audio, {audio}): it was converted to {expected}" in scale_video(
-        path, tmp_path / result, scale=1
-    )
+    said = scale_video(path, tmp_path / result, scale=1)
+    assert f"(audio, {audio})" in said and f"it was converted to {expected}" in said
     assert codecs_of(tmp_path / result)[1] == expected
     assert beeps_of(tmp_path / result) == pytest.approx([0.7], abs=0.003)
     scale_video(path, tmp_path / result, start=0.4, duration=0.4, scale=1)

@@ -233,15 +233,15 @@ def test_rounded_rates():
     assert standard_rate(Fraction(25, 2)) == Fraction(25, 2)
 
 
-@pytest.mark.parametrize("codec", ["mpeg2video", "mpeg4", "mpeg1video", "mjpeg", "huffyuv"])
+@pytest.mark.parametrize("codec", ["mpeg2video", "mpeg4", "mpeg1video", "mjpeg", "libvpx", "utvideo", "png"])
 @pytest.mark.parametrize("source", ["in.mp4", "in.ts"])
 def test_old_encoders_get_a_rate_and_a_quality_that_they_can_use(tmp_path, source, codec):
     path = make_video(tmp_path / source, codec="libx264", times=range(0, 400, 40))
     assert not scale_video(path, tmp_path / "out.mkv", scale=1, codec=codec)
     before, after = frames_of(path), frames_of(tmp_path / "out.mkv")
     assert len(after) == 10 and set(np.diff(times_of(after))) == {Fraction(1, 25)}
-    grey = [frames[-1].to_ndarray(format="rgb24").mean(axis=2) for frames in (before, after)]
-    assert np.abs(grey[0] - grey[1]).mean() < 2.5
+    shown = [frames[-1].to_ndarray(format="rgb24").astype(int) for frames in (before, after)]
+    assert np.abs(shown[0] - shown[1]).mean() < 6
 
 
 def test_a_constant_rate_repeats_and_drops_frames_to_keep_their_times(tmp_path):
