@@ -12,10 +12,12 @@ from gpumesh._resample import dispatch, operations
 from gpumesh._resample.options import Options, check_options
 from gpumesh._resample.transform import Resize
 from gpumesh._video.pixel_formats import PixelFormat, Plane
+from gpumesh.backends import recording
 from gpumesh.backends.jobs import Array, Job, Size, is_host
 from gpumesh.backends.methods import METHODS
 
 _HALF = Fraction(1, 2)
+_NOISE_FLOOR = 8  # of 256 levels. `refined` would else take noise for edges, and flicker
 
 
 class Samples(NamedTuple):
@@ -105,7 +107,7 @@ class PlaneScaler:
         settings: Resize,
     ) -> None:
         self._mask = pixels.sample_mask
-        self._ceilings: dict[tuple[int, ...], Array] = {}
+        floor = _NOISE_FLOOR << (8 if pixels.high_bits and pixels.bits > 8 else pixels.bits - 8)
         self._calls: dict[Options, tuple[list[int], _EachInItsPlace]] = {}
         for index, (plane, source, target) in enumerate(zip(pixels.planes, sources, targets, strict=True)):
             # The eye takes its detail from luma, so chroma is not worth the time of `refined`.
@@ -113,29 +115,33 @@ class PlaneScaler:
             options = check_options(
                 method, settings.rule, plane.channels == 4, "NHWC", pixels.order, settings.backend
             )
-            options = options._replace(sampler=options.sampler._replace(sample_mask=self._mask))
+            options = options._replace(
+                sampler=options.sampler._replace(
+                    sample_mask=self._mask, noise_floor=floor * (method == "refined")
+                )
+            )
             indices, operation = self._calls.setdefault(options, ([], _EachInItsPlace()))
             indices.append(index)
             operation.places += [_place(source, target, box, size)] * (2 if plane.channels == 2 else 1)
 
     def run(self, sources: Sequence[Array], targets: Sequence[Array]) -> None:
         for options, (indices, operation) in self._calls.items():
-            given, results = (
-                [_as_batch(planes[index]) for index in indices] for planes in (sources, targets)
-            )
+            given, results = ([_as_batch(planes[n]) for n in indices] for planes in (sources, targets))
             dispatch.resample(given, operation, options, results)
-            if self._mask:
+            method = METHODS[options.sampler.method]
+            if self._mask and method.blends:
                 for index in indices:
-                    self._keep_to_mask(targets[index], options.sampler.method)
+                    self._keep_to_mask(targets[index], method.overshoots)
 
-    def _keep_to_mask(self, plane: Array, method: str) -> None:
+    def _keep_to_mask(self, plane: Array, overshoots: bool) -> None:
         """Clip and round, in place, samples that were worked out as if they had all 16 bits."""
-        if METHODS[method].overshoots:
-            if (
-                is_host(plane) and plane.shape[1:] not in self._ceilings
-            ):  # NumPy is far slower against a scalar
-                self._ceilings[plane.shape[1:]] = np.full(plane.shape[1:], self._mask, np.uint16)
-            np.minimum(plane, self._ceilings.get(plane.shape[1:], self._mask), out=plane)
-        if half_step := (self._mask & -self._mask) // 2:
+        half_step = (self._mask & -self._mask) // 2
+        if overshoots or half_step:
+            recording.spoil()
+        if overshoots:
+            # NumPy is far slower against a scalar than against a row.
+            ceiling = np.full(plane.shape[1:], self._mask, np.uint16) if is_host(plane) else self._mask
+            np.minimum(plane, ceiling, out=plane)
+        if half_step:
             plane += half_step
             plane &= self._mask

@@ -2,48 +2,49 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._base import checks, memory
 from gpumesh._images import kinds
+from gpumesh._resample.plans import planned
 from gpumesh._resample.transform import Resize, Scale, Shape
 from gpumesh._video.pixel_formats import SITINGS, check_pixel_format
 from gpumesh._video.planes import PlaneScaler, lattice_of
 from gpumesh.backends.jobs import Array, Size, is_host
 
-
-def _empty(shape: tuple[int, ...], like: Array) -> Array:
-    if not is_host(like):
-        return backends.named("cuda").empty(shape, like.dtype)
-    memory.check_fits("the frame", math.prod(shape) * like.itemsize)
-    return np.empty(shape, like.dtype)
+# FrameScaler's arguments as plain values, by which plans are kept.
+_Request = tuple[str, str, Shape | None, Scale | None, str, str, str]
 
 
-class _Plan:
-    """For frames of one size and format, on one device."""
+def _empty(shape: tuple[int, ...], view: Array, given: Any) -> Array:
+    """Room beside the plane that was `given`."""
+    if not is_host(view):
+        return kinds.empty(shape, view.dtype, given)
+    memory.check_fits("the frame", math.prod(shape) * view.itemsize)
+    return np.empty(shape, view.dtype)
 
-    def __init__(self, pixel_format: str, source: Size, settings: Resize, siting: str) -> None:
-        self.format, self.source, self.target = (
-            check_pixel_format(pixel_format),
-            source,
-            settings.size_for(source),
-        )
+
+def _size_of(plane: Array) -> Size:
+    if plane.ndim < 2 or not plane.size:
+        raise ValueError(f"frame must have rows and columns, got shape {plane.shape}")
+    return plane.shape[0], plane.shape[1]
+
+
+class _Job:
+    """For frames of one size and format."""
+
+    def __init__(self, source: Size, pixel_format: str, siting: str, settings: Resize) -> None:
+        self.format = check_pixel_format(pixel_format)
+        self.source, self.target = source, settings.size_for(source)
         sources, targets = (
             [lattice_of(plane, size, siting) for plane in self.format.planes]
             for size in (source, self.target)
         )
-        self._scaler = PlaneScaler(
-            self.format, sources, targets, (0, 0, *source[::-1]), self.target, settings
-        )
-        self._buffers: dict[object, Array] = {}
-
-    def buffer(self, purpose: object, shape: tuple[int, ...], like: Array) -> Array:
-        if (purpose, shape) not in self._buffers:
-            self._buffers[purpose, shape] = _empty(shape, like)
-        return self._buffers[purpose, shape]
+        box = (0, 0, *source[::-1])
+        self._scaler = PlaneScaler(self.format, sources, targets, box, self.target, settings)
 
     def shapes(self, frame: Size) -> list[tuple[int, ...]]:
         return [plane.size(frame) + (plane.channels,) * (plane.channels > 1) for plane in self.format.planes]
@@ -77,6 +78,54 @@ class _Plan:
         self._scaler.run(sources, targets)
 
 
+@lru_cache(maxsize=32)
+def _job_for(size: Size, request: _Request) -> _Job:
+    pixel_format, siting, shape, scale, method, rule, backend = request
+    return _Job(
+        size, pixel_format, siting, Resize(shape, scale=scale, method=method, rule=rule, backend=backend)
+    )
+
+
+def _scale_planes(frame: Sequence[Any], request: _Request, out: Any) -> Any:
+    sources = [kinds.view(plane, "frame") for plane in frame]
+    job = _job_for(_size_of(sources[0]), request)
+    if out is not None:
+        job.run(sources, [kinds.view(plane, "out") for plane in out])
+        return out
+    targets = [_empty(shape, sources[0], frame[0]) for shape in job.shapes(job.target)]
+    job.run(sources, targets)
+    return [kinds.restore(target, given) for target, given in zip(targets, frame, strict=True)]
+
+
+def _scale_array(frame: Any, request: _Request, out: Any) -> Any:
+    source, pixels = kinds.view(frame, "frame"), check_pixel_format(request[0])
+    rows, width = _size_of(source)
+    stacked = len(pixels.planes) > 1
+    if stacked and (pixels.subsampling != (2, 2) or len(pixels.planes) > 3):
+        raise TypeError(f"frame must be a sequence of planes for {request[0]}, got one array")
+    if stacked and (source.ndim != 2 or rows % 3 or width % 2):
+        raise ValueError(f"frame must have shape (H·3/2, W), with H and W even, got {source.shape}")
+    job = _job_for((rows * 2 // 3 if stacked else rows, width), request)
+    height, width = job.target
+    if stacked and (height % 2 or width % 2):
+        raise ValueError(f"stacked planes must be scaled to even sides, got {width}x{height}")
+    shape = (height * 3 // 2, width) if stacked else job.shapes(job.target)[0]
+    target = _empty(shape, source, frame) if out is None else kinds.view(out, "out")
+    if target.shape != shape:
+        raise ValueError(f"out must have shape {shape}, got {target.shape}")
+    job.run(job.split("frame", source, job.source), job.split("out", target, job.target))
+    return kinds.restore(target, frame) if out is None else out
+
+
+@planned()
+def _scale(frame: Any, request: _Request, *, out: Any = None) -> Any:
+    is_list = isinstance(frame, list | tuple)
+    with kinds.working_on(frame[0] if is_list else frame):
+        result = (_scale_planes if is_list else _scale_array)(frame, request, out)
+        kinds.finish_out(out)
+        return result
+
+
 class FrameScaler:
     """Scales the frames of a video, with the chroma in its right place. Not for several threads at once.
 
@@ -97,10 +146,12 @@ class FrameScaler:
         rule: str = "vote",
         backend: str = "auto",
     ) -> None:
-        self._settings = Resize(shape, scale=scale, method=method, rule=rule, backend=backend)
-        self._format = check_pixel_format(pixel_format)
-        self._pixel_format, self._siting = pixel_format, checks.choice("siting", siting, SITINGS)
-        self._planned: tuple[object, _Plan] | None = None
+        settings = Resize(shape, scale=scale, method=method, rule=rule, backend=backend)
+        check_pixel_format(pixel_format)
+        shape = int(settings.shape) if isinstance(settings.shape, int) else settings.shape
+        siting = checks.choice("siting", siting, SITINGS)
+        self._request: _Request = pixel_format, siting, shape, settings.scale, method, rule, backend
+        self._buffers: tuple[object, Any] = None, None  # for frames of this form
 
     def __call__(self, frame: Any, out: Any = None) -> Any:
         """Scale a sequence of planes, or one array: a packed frame, or 4:2:0 planes stacked as (H·3/2, W).
@@ -108,53 +159,18 @@ class FrameScaler:
         The result has the frame's form, kind and device. Unless `out` is given it is the scaler's own buffer,
         which the next call overwrites. Device frames are read where they are, on the current stream.
         """
-        if isinstance(frame, list | tuple):
-            if not frame:
-                raise ValueError("frame must have planes, got none")
-            with kinds.working_on(frame[0]):
-                return self._scale_planes(frame, out)
-        with kinds.working_on(frame):
-            return self._scale_array(frame, out)
-
-    def _plan(self, size: Size, first: Array) -> _Plan:
-        key = size, first.device
-        if self._planned is None or self._planned[0] != key:
-            self._planned = key, _Plan(self._pixel_format, size, self._settings, self._siting)
-        return self._planned[1]
-
-    def _scale_planes(self, frame: Sequence[Any], out: Any) -> Any:
-        sources = [kinds.view(plane, "frame") for plane in frame]
-        plan = self._plan(_size_of(sources[0]), sources[0])
+        is_list = isinstance(frame, list | tuple)
+        if is_list and not frame:
+            raise ValueError("frame must have planes, got none")
         if out is not None:
-            plan.run(sources, [kinds.view(plane, "out") for plane in out])
-            return out
-        targets = [
-            plan.buffer(index, shape, sources[0]) for index, shape in enumerate(plan.shapes(plan.target))
-        ]
-        plan.run(sources, targets)
-        return tuple(kinds.restore(target, given) for target, given in zip(targets, frame, strict=True))
-
-    def _scale_array(self, frame: Any, out: Any) -> Any:
-        source = kinds.view(frame, "frame")
-        rows, width = _size_of(source)
-        stacked = len(self._format.planes) > 1
-        if stacked and (self._format.subsampling != (2, 2) or len(self._format.planes) > 3):
-            raise TypeError(f"frame must be a sequence of planes for {self._pixel_format}, got one array")
-        if stacked and (source.ndim != 2 or rows % 3 or width % 2):
-            raise ValueError(f"frame must have shape (H·3/2, W), with H and W even, got {source.shape}")
-        plan = self._plan((rows * 2 // 3 if stacked else rows, width), source)
-        height, width = plan.target
-        if stacked and (height % 2 or width % 2):
-            raise ValueError(f"stacked planes must be scaled to even sides, got {width}x{height}")
-        shape = (height * 3 // 2, width) if stacked else plan.shapes(plan.target)[0]
-        target = plan.buffer("whole", shape, source) if out is None else kinds.view(out, "out")
-        if target.shape != shape:
-            raise ValueError(f"out must have shape {shape}, got {target.shape}")
-        plan.run(plan.split("frame", source, plan.source), plan.split("out", target, plan.target))
-        return kinds.restore(target, frame) if out is None else out
-
-
-def _size_of(plane: Array) -> Size:
-    if plane.ndim < 2 or not plane.size:
-        raise ValueError(f"frame must have rows and columns, got shape {plane.shape}")
-    return plane.shape[0], plane.shape[1]
+            return _scale(frame, self._request, out=out)
+        first = frame[0] if is_list else frame
+        form = is_list, type(first), getattr(first, "shape", None), getattr(first, "device", None)
+        # Other libraries may not let their arrays be written again.
+        if form == self._buffers[0] and (
+            type(first).__module__ in ("numpy", "cupy") or kinds.is_torch(first)
+        ):
+            return _scale(frame, self._request, out=self._buffers[1])
+        result = _scale(frame, self._request)
+        self._buffers = form, tuple(result) if is_list else result
+        return self._buffers[1]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.calls import python_calls
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
@@ -64,12 +65,29 @@ def test_other_subsamplings_are_left_sited_too(name, step):
     assert np.abs(scaled[1].astype(int) - position_ramps((16, 128), "left", step)[1])[:, 3:-3].max() < 10
 
 
-@pytest.mark.parametrize("method", ["ddt", "ddt-cubic", "refined", "erd", "nearest", "bilinear", "bicubic"])
+@pytest.mark.parametrize("method", ["ddt", "ddt-cubic", "erd", "nearest", "bilinear", "bicubic"])
 def test_luma_is_what_resize_gives(method):
     planes = yuv420()
     assert_same_bytes(
         gm.FrameScaler(scale=2, method=method)(planes)[0], gm.resize(planes[0], scale=2, method=method)
     )
+
+
+@pytest.mark.parametrize(("name", "level"), [("yuv420p", 1), ("yuv420p10le", 4), ("p010le", 256)])
+def test_refined_leaves_noise_calm_and_still_refines_edges(name, level):
+    random, (y, x) = np.random.default_rng(0), np.indices((32, 48))
+    dtype = np.uint8 if level == 1 else np.uint16
+    chroma = [np.zeros((16, 24, 2), dtype)] if name == "p010le" else [np.zeros((16, 24), dtype)] * 2
+
+    def ours_and_stills(luma):
+        luma = (np.rint(luma) * level).astype(dtype)
+        ours = gm.FrameScaler(scale=2, pixel_format=name, method="refined")([luma, *chroma])[0]
+        return ours / level, gm.resize(luma, scale=2, method="refined") / level
+
+    ours, stills = ours_and_stills(random.normal(128, 2, y.shape))
+    assert ours.std() < 0.8 * stills.std()
+    ours, stills = ours_and_stills(40 + 160 * (x > 2 * y))
+    assert np.abs(ours - stills).max() <= 1
 
 
 @pytest.mark.parametrize("method", ["ddt", "bicubic", "refined"])
@@ -138,6 +156,32 @@ def test_device_frames_stay_on_the_device(simulator, name, method, frame):
         assert scaler(on_device).data.ptr == first.data.ptr
     assert trace.launches and not (trace.downloads or trace.syncs)
     assert_same_bytes(first.get(), expected)
+
+
+@pytest.mark.parametrize("name", ["nv12"])
+def test_a_repeated_device_frame_takes_little_python(simulator, name):
+    import cupy
+
+    frame = nv12(yuv420()) if name == "nv12" else nv12(yuv420(dtype=np.uint16)) & 0xFFC0
+    scaler = gm.FrameScaler(scale=2, pixel_format=name)
+    for _ in range(2):
+        scaler(cupy.asarray(frame[::-1]))
+    on_device = cupy.asarray(frame)
+    with simulator.record() as trace:
+        assert len(python_calls(lambda: scaler(on_device))) <= 30
+    assert trace.launches and not trace.copies
+    assert_same_bytes(scaler(on_device).get(), gm.FrameScaler(scale=2, pixel_format=name)(frame))
+
+
+@pytest.mark.parametrize("size", [(24, 32), (6, 8), (7, 21), (12, 16)])
+def test_the_device_keeps_to_ten_bits_as_the_host_does(simulator, size):
+    planes = [plane & 0xFFC0 for plane in yuv420(dtype=np.uint16)]
+    on_host, on_device = (
+        gm.FrameScaler(size, pixel_format="p010le", backend=backend)([planes[0], np.dstack(planes[1:])])
+        for backend in ("cpu", "cuda")
+    )
+    for plane, expected in zip(on_device, on_host, strict=True):
+        assert_same_bytes(plane, expected)
 
 
 @pytest.mark.parametrize(
