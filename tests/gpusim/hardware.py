@@ -36,28 +36,32 @@ def most_shared_bytes(device):
     return _MODELS[ARCHITECTURES[device]][0] << 10
 
 
+_LIMITS = [  # (the name of the attribute, the field of cudaDeviceProp, the value)
+    ("TotalConstantMemory", "totalConstMem", 64 << 10),
+    ("AsyncEngineCount", "asyncEngineCount", 2),
+    ("MultiProcessorCount", "multiProcessorCount", 28),
+    ("WarpSize", "warpSize", 32),
+    ("MaxThreadsPerBlock", "maxThreadsPerBlock", 1024),
+    ("MaxRegistersPerBlock", "regsPerBlock", 65536),
+    ("MaxSharedMemoryPerBlock", "sharedMemPerBlock", DEFAULT_SHARED_BYTES),
+    ("L2CacheSize", "l2CacheSize", 2 << 20),
+    ("UnifiedAddressing", "unifiedAddressing", 1),
+]
+
+
 def _limits(device):
-    """(The name of the attribute, the field of cudaDeviceProp, the value.)"""
     architecture = ARCHITECTURES[device]
     return [
         ("ComputeCapabilityMajor", "major", architecture // 10),
         ("ComputeCapabilityMinor", "minor", architecture % 10),
-        ("MultiProcessorCount", "multiProcessorCount", 28),
-        ("WarpSize", "warpSize", 32),
-        ("MaxThreadsPerBlock", "maxThreadsPerBlock", 1024),
         ("MaxThreadsPerMultiProcessor", "maxThreadsPerMultiProcessor", _MODELS[architecture][1]),
-        ("MaxRegistersPerBlock", "regsPerBlock", 65536),
-        ("MaxSharedMemoryPerBlock", "sharedMemPerBlock", DEFAULT_SHARED_BYTES),
         ("MaxSharedMemoryPerBlockOptin", "sharedMemPerBlockOptin", most_shared_bytes(device)),
-        ("TotalConstantMemory", "totalConstMem", 64 << 10),
-        ("L2CacheSize", "l2CacheSize", 2 << 20),
-        ("AsyncEngineCount", "asyncEngineCount", 2),
-        ("UnifiedAddressing", "unifiedAddressing", 1),
+        *_LIMITS,
     ]
 
 
 @functools.cache
-def _attribute_names():
+def _attributes():
     from cuda.bindings.runtime import cudaDeviceAttr
 
     return {int(member): member.name.removeprefix("cudaDevAttr") for member in cudaDeviceAttr}
@@ -67,7 +71,7 @@ def attribute(number, device):
     values = {name: value for name, _, value in _limits(device)}
     for axis, grid, block in zip("XYZ", MAX_GRID, MAX_BLOCK, strict=True):
         values |= {f"MaxGridDim{axis}": grid, f"MaxBlockDim{axis}": block}
-    return values.get(_attribute_names().get(number), 0)
+    return values.get(_attributes().get(number), 0)
 
 
 def describe(address, device):
