@@ -112,12 +112,7 @@ class Picture:
             raise ValueError(f"out must be on the image's device, {self.batch.device}, got {array.device}")
         if array.dtype != self.batch.dtype:
             raise TypeError(f"out must have the image's dtype, {self.batch.dtype}, got {array.dtype}")
-        if array.shape != shape:
-            raise ValueError(f"out must have shape {shape}, got {array.shape}")
-        if is_host(array) and not array.flags.writeable:
-            raise ValueError("out must be writable, got a read-only array")
-        if not array.flags.c_contiguous and _overlaps_itself(array):
-            raise ValueError(f"out must have a place for each sample, got strides {array.strides}")
+        check_room(array, shape)
         return array
 
     def restore(self, result: Array) -> Any:
@@ -125,6 +120,16 @@ class Picture:
         if self.pillow:
             return self.pillow.from_array(result, self.given)
         return kinds.restore(result, self.given)
+
+
+def check_room(array: Array, shape: tuple[int, ...]) -> None:
+    """Whether an `out` can take a result of this shape."""
+    if array.shape != shape:
+        raise ValueError(f"out must have shape {shape}, got {array.shape}")
+    if is_host(array) and not array.flags.writeable:
+        raise ValueError("out must be writable, got a read-only array")
+    if not array.flags.c_contiguous and _overlaps_itself(array):
+        raise ValueError(f"out must have a place for each sample, got strides {array.strides}")
 
 
 def _overlaps_itself(array: Array) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpumesh import backends
 from gpumesh._images import kinds
@@ -86,8 +86,9 @@ class Mesh(MeshData):
         border: str = "constant",
         fill: float | Sequence[float] = 0,
         dtype: DTypeLike | None = None,
-    ) -> NDArray[Any]:
-        """Draw the mesh as an (H, W) or (H, W, C) NumPy array, by default at the source's size.
+        out: Any = None,
+    ) -> Any:
+        """Draw the mesh as an (H, W) or (H, W, C) image, by default at the source's size.
 
         Args:
             shape: (height, width). None for one of them keeps the aspect ratio.
@@ -98,16 +99,29 @@ class Mesh(MeshData):
             supersample: Average this many samples along each axis of a pixel, from 1 to 16.
             backend: "numpy", "cpu", "cuda" or "auto". All give the same bytes.
             align_corners: Match the outer pixels' centres instead of their outer edges.
-            border: What `inverse_map` finds outside the source: "constant", "edge" or "reflect".
+            border: What `inverse_map` finds outside the source: "constant", "edge", "reflect" or "wrap".
             fill: The value wherever there is no triangle: a number, or one for each channel.
             dtype: The result's type, if not the mesh's. Values keep their units; floats are not rounded.
+            out: An array of the result's shape and dtype to write to, with any strides. One on a GPU is
+                drawn there, in its current stream, and the call does not wait.
+
+        Returns:
+            `out`, or else a new NumPy array.
         """
-        with kinds.working_on(inverse_map):
+        with kinds.working_on(out if kinds.is_on_device(out) else inverse_map):
             request = check_request(
-                self, shape, scale, inverse_map, subdivisions, supersample, align_corners, border, backend
+                self,
+                shape,
+                scale,
+                inverse_map,
+                subdivisions,
+                supersample,
+                align_corners,
+                border,
+                backend,
+                out,
             )
-            image: NDArray[Any] = request.run(lambda on: render.render(self, on, interpolant, fill, dtype))
-        return image
+            return request.run(lambda on: render.render(self, on, interpolant, fill, dtype, out))
 
     def save(self, path: File) -> None:
         """Write an .npz file for `load_mesh`, to a path exactly as it is given, or to a binary file."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,13 +15,12 @@ from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap
 from gpumesh._images import kinds
 from gpumesh._mesh import array_checks
 from gpumesh._mesh.data import MeshData
-from gpumesh._mesh.surface import Cropper, subdivide, to_surface
+from gpumesh._mesh.surface import Cropper, to_surface
 from gpumesh.backends.jobs import BORDERS, Array, Field, Mapping, Size
-from gpumesh.backends.mesh_jobs import LANES, Axes, Surface, View
+from gpumesh.backends.mesh_jobs import Axes, Scene, Surface, View, extents, padded
 from gpumesh.backends.protocol import Backend
 
 _EFFORT = 64  # the CPU's time for a sample, where uint8 `ddt` takes 1
-_TRIANGLES_AT_ONCE = 1 << 22  # a resize subdivides a larger mesh band by band
 _MOST_TRIANGLES = 1 << 32  # in all bands: many minutes of work
 _LEAST_TILES = 1 << 12
 _ENTRIES_PER_TRIANGLE, _ENTRIES_TO_SPARE = 16, 1 << 22  # the budget for the tiles' lists
@@ -35,6 +35,7 @@ class Request(NamedTuple):
     levels: int
     backend: Backend
     may_leave_device: bool  # a GPU would have been chosen for speed alone
+    scenes: dict[tuple[str, str], Scene]  # by backend and purpose; copies of a request share them
 
     def run(self, work: Callable[["Request"], Array]) -> Array:
         """`work` on this request, or on the host if `auto` finds the device's memory short."""
@@ -44,23 +45,44 @@ class Request(NamedTuple):
             may_leave_device=self.may_leave_device,
         )
 
-    def bands(self) -> Iterator[tuple[slice, Surface, View]]:
-        """Rows of the target, with the subdivided surface and the view that draw them."""
-        surface, (height, _), view, levels, backend, _ = self
-        count = min(height, math.ceil((len(surface.triangles) << 2 * levels) / _TRIANGLES_AT_ONCE))
-        if count == 1 or not levels or not isinstance(view.geometry, Axes):
-            yield slice(None), subdivide(surface, levels, backend), view
+    def bands(self, triangles_at_once: int) -> Iterator[tuple[slice, Surface, View]]:
+        """Rows of the target, with the part of the surface and the view that draw them."""
+        surface, view, levels = self.surface, self.view, self.levels
+        count = math.ceil((len(surface.triangles) << 2 * levels) / triangles_at_once)
+        if count == 1 or not levels or not isinstance(axes := view.geometry, Axes):
+            yield slice(None), surface, view
             return
-        cropper, axes = Cropper(surface), view.geometry
+        cropper, height = Cropper(surface), len(axes.y) // view.supersample
+        count = min(count, height)
         for top, bottom in pairwise(height * band // count for band in range(count + 1)):
             y = axes.y[top * view.supersample : bottom * view.supersample]
-            part = subdivide(cropper.between(y[0], y[-1]), levels, backend)
-            yield slice(top, bottom), part, view._replace(geometry=Axes(axes.x, y))
+            yield slice(top, bottom), cropper.between(y[0], y[-1]), view._replace(geometry=Axes(axes.x, y))
+
+
+class _Measured(NamedTuple):
+    """What every request needs of a mesh. Finding it takes longer than a GPU takes to draw."""
+
+    surface: Surface
+    bits: int
+    margin: int
+    tile_bits: dict[int, int]  # by levels of subdivision
+
+
+_MEASURED: WeakKeyDictionary[MeshData, _Measured] = WeakKeyDictionary()
+
+
+def _measure(mesh: MeshData, levels: int) -> _Measured:
+    if not (known := _MEASURED.get(mesh)):
+        surface, bits = to_surface(mesh)
+        known = _MEASURED[mesh] = _Measured(surface, bits, (1 << bits >> 1) * _spans_whole_pixels(mesh), {})
+    if levels not in known.tile_bits:
+        known.tile_bits[levels] = _tile_bits(known.surface, levels, mesh.shape, known.bits)
+    return known
 
 
 def check_request(
     mesh: MeshData, shape: object, scale: object, inverse_map: object, subdivisions: object,
-    supersample: object, align_corners: object, border: object, backend: object,
+    supersample: object, align_corners: object, border: object, backend: object, out: object = None,
 ) -> Request:  # fmt: skip
     levels = mesh.subdivisions if subdivisions is None else array_checks.levels("subdivisions", subdivisions)
     if (count := len(mesh.triangles) << 2 * levels) > _MOST_TRIANGLES:
@@ -71,11 +93,10 @@ def check_request(
     size = _target_size(mesh.shape, shape, scale, mapping)
     memory.check_fits("the result", size[0] * size[1] * max(mesh.values[0].size, 3) * 4)
     samples = size[0] * size[1] * side * side * _EFFORT
-    on_device = kinds.is_on_device(inverse_map)
+    on_device = kinds.is_on_device(inverse_map) or kinds.is_on_device(out)
     chosen = backends.choose(backend, on_device=on_device, samples=samples)
 
-    surface, bits = to_surface(mesh)
-    margin = (1 << bits >> 1) * _spans_whole_pixels(mesh)
+    surface, bits, margin, tile_bits = _measure(mesh, levels)
     geometry: Axes | Mapping
     if mapping is None:
         y, x = (_axis(mesh.shape[axis], size[axis], side, aligned, bits, margin) for axis in (0, 1))
@@ -84,9 +105,9 @@ def check_request(
         [(_, geometry)] = mapping.runs(mesh.shape, size, side, border)
         if isinstance(geometry, Field) and chosen.name != "cuda":
             geometry = Field(kinds.to_host(geometry.positions))
-    tile_bits = _tile_bits(surface, levels, mesh.shape, bits)
-    view = View(geometry, side, mesh.shape, bits, margin, border, np.zeros(LANES, np.float32), tile_bits)
-    return Request(surface, size, view, levels, chosen, backend == "auto" and not on_device)
+    fill = padded(np.zeros(surface.values.shape[1], np.float32))
+    view = View(geometry, side, mesh.shape, bits, margin, border, fill, tile_bits[levels])
+    return Request(surface, size, view, levels, chosen, backend == "auto" and not on_device, {})
 
 
 def _check_map(inverse_map: object, scale: object, align_corners: bool) -> InverseMap:
@@ -123,10 +144,6 @@ def _tile_bits(surface: Surface, levels: int, shape: Size, bits: int) -> int:
     """Tiles about as large as the triangles; larger if long slivers would each cross too many."""
     count = max(len(surface.triangles) << 2 * levels, _LEAST_TILES)
     by_area = math.sqrt(shape[0] * shape[1] / count) * (1 << bits)
-    first, second, third = surface.points[surface.triangles.T].astype(np.int64)
-    length = (
-        sum(int(np.abs(edge).sum()) for edge in (second - first, third - second, first - third)) << levels
-    )
     entries = max(_ENTRIES_PER_TRIANGLE * count, _ENTRIES_TO_SPARE)
-    least = max(by_area, length / 2 / entries, (max(shape) << bits) / count)
+    least = max(by_area, extents(surface, levels) / entries, (max(shape) << bits) / count)
     return min(math.ceil(least).bit_length(), 30)

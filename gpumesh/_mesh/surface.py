@@ -45,14 +45,16 @@ def _kinds(mesh: MeshData, points: Array, sharp: Array) -> Array:
     return np.where(is_corner, CORNER, np.where(tears == 2, TEAR, SMOOTH)).astype(np.uint8)
 
 
-def subdivide(surface: Surface, levels: int, backend: Backend) -> Surface:
+def check_size(surface: Surface, levels: int) -> None:
     count = len(surface.triangles) << 2 * levels
     if count > MAX_TRIANGLES:
         raise ValueError(f"subdivisions must give at most {MAX_TRIANGLES:,} triangles, got {count:,}")
     memory.check_fits(f"a mesh of {count:,} triangles", count * (64 + 8 * surface.values.shape[1]))
-    for _ in range(levels):
-        surface = backend.subdivide(surface)
-    return surface
+
+
+def subdivide(surface: Surface, levels: int, backend: Backend) -> Surface:
+    check_size(surface, levels)
+    return backend.subdivide(surface, levels)
 
 
 def mesh_fields(surface: Surface, bits: int) -> dict[str, Any]:

@@ -1,10 +1,8 @@
-"""What the stages that draw a `Mesh` are given. All arrays are C-contiguous and on the host.
-
-The family `surface` has `subdivide` and `gradients`; the family `raster` has `draw`.
-"""
+"""What the stages that draw a `Mesh` are given. All arrays are C-contiguous and on the host."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from gpumesh.backends.jobs import Array, Mapping
 # As numbered in kernels/shared/mesh/shade.h.
 INTERPOLANTS = ("linear", "zienkiewicz", "bezier", "coons", "hybrid")
 SMOOTH, TEAR, CORNER = range(3)  # kinds of vertex
-LANES = 4  # `draw` works on this many channels at once
+LANES = 4  # a rasteriser works on this many channels at once
 COORDINATE_BITS = 29  # so that an edge function, a sum of two products of differences, fits in int64
 
 
@@ -33,9 +31,10 @@ class Shading(NamedTuple):
     """An interpolant, and what it needs beyond the surface."""
 
     interpolant: str = "linear"
-    gradients: Array = None  # (K, 2, LANES) float32, per fixed-point unit: zienkiewicz and hybrid
+    heights: Array = None  # (C,) float64, how high a value of 1 stands for gradients: zienkiewicz and hybrid
     divisions: int = 0  # of a triangle's side, in the lattice where patches are evaluated: a power of two
     smoothness: Array = None  # (K,) float32, the patches' share from 0 to 1: hybrid
+    gradients: Array = None  # (K, 2, LANES) float32, per fixed-point unit. A Scene finds them
 
 
 class Axes(NamedTuple):
@@ -54,7 +53,7 @@ class View(NamedTuple):
     fraction_bits: int  # of the surface's points
     margin: int  # how far past the outer centres a sample may lie, like points: 0 or half a pixel
     border: str
-    fill: Array  # (LANES,) float32
+    fill: Array  # float32, one for each of the surface's channels
     tile_bits: int  # triangles are binned in source tiles of 2**tile_bits units, from the outer corner
     padding: int = 0  # "wrap": whole pixels at each side of `shape` that repeat the other side
 
@@ -65,12 +64,39 @@ class View(NamedTuple):
         return rows, columns
 
 
-def loop_weights(surface: Surface) -> Array:
+class Scene(Protocol):
+    """A subdivided surface with its shading, wherever its backend keeps them."""
+
+    def draw(self, view: View, target: Array, opaque: float = 0.0) -> None:
+        """Fill `target`, (H, W, C) of any dtype and strides. With `opaque`, the last channel is alpha."""
+
+
+def is_drawn_directly(dtype: np.dtype, opaque: float) -> bool:
+    """Whether a rasteriser stores such samples itself, and not by way of float32."""
+    return dtype.char in "BHf" and dtype.isnative and not opaque
+
+
+def padded(values: Array) -> Array:
+    """A C-contiguous copy with zero channels added, up to a multiple of LANES."""
+    channels = values.shape[-1]
+    result = np.zeros((*values.shape[:-1], channels + -channels % LANES), values.dtype)
+    result[..., :channels] = values
+    return result
+
+
+def extents(surface: Surface, levels: int) -> int:
+    """About the sum of the widths and heights of the triangles after subdivision."""
+    first, second, third = surface.points[surface.triangles.T].astype(np.int64)
+    edges = second - first, third - second, first - third
+    return sum(int(np.abs(edge).sum()) for edge in edges) << levels >> 1
+
+
+def loop_weights(surface: Surface, more_valences: Sequence[int] = ()) -> Array:
     """Loop's weight of each neighbour of a smooth vertex, for every valence that occurs.
 
     Rounded to 24 bits, so that the last bit of the C library's cosine cannot matter.
     """
-    valences = np.bincount(surface.triangles.ravel())
+    valences = np.append(np.bincount(surface.triangles.ravel()), np.array(more_valences, np.intp))
     weights = np.zeros(valences.max() + 1)
     for n in np.flatnonzero(np.bincount(valences)[1:]) + 1:
         weights[n] = round((5 / 8 - (3 / 8 + math.cos(2 * math.pi / n) / 4) ** 2) / n * 2**24) / 2**24

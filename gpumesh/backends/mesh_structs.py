@@ -9,8 +9,8 @@ from gpumesh.backends.borders import border_number
 from gpumesh.backends.jobs import Affine, Array, LensGrid, Perspective
 from gpumesh.backends.mesh_jobs import LANES, Axes, View
 
-SURFACE_ARRAYS = ("points", "values", "triangles", "wedges", "twins", "sharp")
-SURFACE = np.dtype([*((name, "u8") for name in SURFACE_ARRAYS), ("triangle_count", "i4")], align=True)
+_SURFACE_ARRAYS = ("points", "values", "triangles", "wedges", "twins", "sharp")
+SURFACE = np.dtype([*((name, "u8") for name in _SURFACE_ARRAYS), ("triangle_count", "i4")], align=True)
 TILES = np.dtype([(name, "i4") for name in ("half_pixel", "bits", "rows", "columns")], align=True)
 VIEW = np.dtype(
     [
@@ -28,6 +28,10 @@ VIEW = np.dtype(
 _AXES, _AFFINE, _PERSPECTIVE, _LENS, _FLOAT_FIELD, _DOUBLE_FIELD = range(6)
 
 
+def tiles_struct(view: View) -> tuple[int, ...]:
+    return 1 << view.fraction_bits >> 1, view.tile_bits, *view.tiles
+
+
 def view_struct(view: View, address: Callable[[Array], int]) -> Any:
     """`address` tells where the backend reads an array, which must outlive the struct."""
     struct = np.zeros((), VIEW)
@@ -42,7 +46,7 @@ def view_struct(view: View, address: Callable[[Array], int]) -> Any:
         view.margin,
         view.padding,
     )
-    struct["tiles"] = (1 << view.fraction_bits >> 1, view.tile_bits, *view.tiles)
+    struct["tiles"] = tiles_struct(view)
     geometry = view.geometry
     if isinstance(geometry, Axes):
         struct["geometry"], struct["xs"], struct["ys"] = _AXES, address(geometry.x), address(geometry.y)

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from gpumesh.backends.jobs import Array, Grid, Job, Sampler, Work
-from gpumesh.backends.mesh_jobs import Shading, Surface, View
+from gpumesh.backends.mesh_jobs import Scene, Shading, Surface
 
 Stage = Literal["diagonals", "resize", "warp"]  # "resize" stands for the shrink and filter stages too
 
@@ -50,14 +50,11 @@ class Backend(Protocol):
     def refine(self, jobs: Sequence[Job], table: Array, sampler: Sampler, confined: bool = False) -> None:
         """Double both sides with the filters of `table`."""
 
-    def subdivide(self, surface: Surface) -> Surface:
-        """One level of Loop subdivision."""
+    def subdivide(self, surface: Surface, levels: int) -> Surface:
+        """Loop subdivision, with the result on the host."""
 
-    def gradients(self, surface: Surface, heights: Array) -> Array:
-        """The slopes of each wedge, for `Shading`."""
-
-    def draw(self, surface: Surface, shading: Shading, view: View, target: Array) -> None:
-        """Rasterise up to LANES channels."""
+    def prepare(self, surface: Surface, levels: int, shading: Shading) -> Scene:
+        """Subdivide a surface whose channels are `padded`, and make it ready to draw."""
 
 
 def sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:

@@ -1,15 +1,16 @@
-// Draws a surface with the interpolant numbered INTERPOLANT.
+// Draws a surface under any map, with the interpolant numbered INTERPOLANT.
 //
 // One thread makes one pixel: it places each of its samples, searches the source tile that the sample falls
-// in for the least claim (mesh/triangle.h has the tie rule), shades it, and sums in registers.
-// `counts`, `starts` and `faces` are the lists of mesh_bins.cu. The grid is one row of blocks.
+// in for the least claim (shared/mesh/triangle.h has the tie rule), shades it, and sums in registers.
+// The grid is one row of blocks.
+#include "cuda/mesh_bins.h"
 #include "shared/mesh/shade.h"
 #include "shared/mesh/view.h"
 
 using namespace gpumesh::mesh;
 
-extern "C" __global__ void draw_surface(Surface surface, Shading shading, View view, const int* counts,
-                                        const unsigned long long* starts, const int* faces, Target target) {
+extern "C" __global__ void draw_surface(Surface surface, Shading shading, View view, Bins bins,
+                                        Target target) {
   const int across = (target.width + blockDim.x - 1) / blockDim.x;
   const int x = blockIdx.x % across * blockDim.x + threadIdx.x,
             y = blockIdx.x / across * blockDim.y + threadIdx.y;
@@ -22,12 +23,13 @@ extern "C" __global__ void draw_surface(Surface surface, Shading shading, View v
   target.store(y, x, resolve(side, [&](int row, int column) {
                  int px, py;
                  if (!view.place(x * side + column, y * side + row, px, py)) return view.filling();
-                 const long long tile = view.tiles.at(px, py);
+                 const Bin bin(bins, surface, bins.tiles.at(px, py));
                  Claim least = no_claim;
-                 for (const int *face = faces + starts[tile], *end = face + counts[tile]; face != end;
-                      ++face) {
-                   if (Claim(*face) < least)
-                     least = min(least, load_triangle(surface, *face).claim(*face, px, py));
+                 for (int index = 0; index < bin.size; ++index) {
+                   const int face = bin[index];
+                   if (Claim(face) >= least) continue;
+                   const Triangle candidate = load_triangle(surface, face);
+                   if (bin.faces_forward(candidate)) least = min(least, candidate.claim(face, px, py));
                  }
                  if (least == no_claim) return view.filling();
                  if (face_of(least) != loaded) {
@@ -35,6 +37,6 @@ extern "C" __global__ void draw_surface(Surface surface, Shading shading, View v
                    triangle = load_triangle(surface, loaded);
                    shader.load(surface, shading, triangle, loaded);
                  }
-                 return shader.at(triangle.opposite(1).at(px, py), triangle.opposite(2).at(px, py));
+                 return shader.at(triangle, px, py);
                }));
 }

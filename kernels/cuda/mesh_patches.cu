@@ -1,4 +1,5 @@
 // Fills `bumps`, (T, lattice_size(divisions)), for Coons patches if COONS and else for Bézier's.
+#include "cuda/mesh_layer.h"
 #include "shared/mesh/patch.h"
 
 using namespace gpumesh::mesh;
@@ -11,8 +12,7 @@ struct Room {
 };
 
 // One thread takes one triangle, so that it sets up the four patches once. `bumps` starts as zeros.
-// `corner_bumps` (T, 3) gets a copy of the lattice's corners, for the host to average over each wedge.
-extern "C" __global__ void evaluate_bumps(Surface surface, int divisions, Lanes* bumps, Lanes* corner_bumps) {
+extern "C" __global__ void evaluate_bumps(Surface surface, int divisions, Lanes* bumps) {
   __shared__ Room rooms[patch_threads];
   const long long face = (long long)blockIdx.x * blockDim.x + threadIdx.x;
   if (face >= surface.triangle_count) return;
@@ -27,8 +27,22 @@ extern "C" __global__ void evaluate_bumps(Surface surface, int divisions, Lanes*
       }
     }
   }
-  for (int corner = 0; corner < 3; ++corner)
-    corner_bumps[3 * face + corner] = own[side_node(corner, 0, divisions)];
+}
+
+// One thread takes one wedge, and writes the mean of the bumps at its corners: 0 if a triangle stays linear.
+extern "C" __global__ void average_bumps(Surface surface, Layer wedges, int divisions, const Lanes* bumps,
+                                         Lanes* wedge_bumps) {
+  const long long wedge = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+  if (wedge >= wedges.rows) return;
+  Wide<lane_count> sum{};
+  int count = 0;
+  bool is_curved = true;
+  for (int corner = wedges.first[wedge]; corner >= 0; corner = wedges.later[corner], ++count) {
+    const Lanes* own = bumps + (long long)(corner / 3) * lattice_size(divisions);
+    sum = sum + load_row(own, side_node(corner % 3, 0, divisions));
+    is_curved &= has_patch(surface, corner / 3);
+  }
+  store_row(wedge_bumps, wedge, is_curved && count ? sum / count : Wide<lane_count>{});
 }
 
 // One thread takes one half-edge. `wedge_bumps` is (K).

@@ -8,7 +8,7 @@ from support import meshes
 from support.images import assert_same_bytes
 
 import gpumesh as gm
-from gpumesh._mesh import request, topology
+from gpumesh._mesh import render, request, topology
 from gpumesh._mesh.render import INTERPOLANTS
 
 
@@ -103,7 +103,7 @@ def test_bands_draw_what_the_whole_mesh_would(interpolant, monkeypatch):
     mesh = meshes.ragged((400, 12), 900, dtype=np.float32, subdivisions=1)
     mesh = mesh.replace(values=mesh.values / 40)
     whole = mesh.render(interpolant=interpolant)
-    monkeypatch.setattr(request, "_TRIANGLES_AT_ONCE", 800)
-    bands = list(request.check_request(mesh, None, None, None, None, 3, False, "edge", "cpu").bands())
-    assert min(len(surface.triangles) for _, surface, _ in bands) < 3 * len(mesh.triangles)
+    monkeypatch.setattr(render, "_TRIANGLES_AT_ONCE", 800)
+    bands = list(request.check_request(mesh, None, None, None, None, 3, False, "edge", "cpu").bands(800))
+    assert min(len(surface.triangles) for _, surface, _ in bands) < 0.75 * len(mesh.triangles)
     assert_same_bytes(mesh.render(interpolant=interpolant), whole)

@@ -122,7 +122,7 @@ def test_channels_are_independent(interpolant):
         ({"supersample": 0}, ValueError, "supersample must be from 1 to 16"),
         ({"supersample": 2.5}, TypeError, "supersample must be an integer"),
         ({"backend": "gpu"}, ValueError, "backend must be one of"),
-        ({"border": "wrap"}, ValueError, "border must be one of"),
+        ({"border": "mirror"}, ValueError, "border must be one of"),
         ({"fill": 256}, ValueError, "fill must be from 0 to 255"),
         ({"fill": (1, 2)}, ValueError, "fill must be a number or 3"),
         ({"fill": np.inf, "dtype": np.float32}, ValueError, "fill must be NaN or within"),

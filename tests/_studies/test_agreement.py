@@ -57,7 +57,7 @@ def test_the_full_checks_pass():
     run_all(agreement.checks(every_build=True))
 
 
-@pytest.mark.parametrize("architecture", ["61", "120"])
+@pytest.mark.parametrize("architecture", ["60", "120"])
 def test_the_oldest_and_the_newest_ptx_give_the_same_bytes(architecture, simulator, tmp_path):
     (script := tmp_path / "script.py").write_text(TWO_CHECKS)
     printed = subprocess.check_output([*RUN, "--arch", architecture, script], text=True)

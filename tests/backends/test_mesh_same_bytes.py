@@ -119,3 +119,29 @@ def test_threads_and_tile_seams(interpolant):
             assert_same_bytes(mesh.render((101, 110), backend="cpu", **options), expected)
     finally:
         gm.set_num_threads(None)
+
+
+@pytest.mark.parametrize("supersample", [1, 3, 5, 8, 16])
+def test_each_shape_of_block(compiled, supersample):
+    """Points that cover only part of the image leave samples that nobody owns in most blocks."""
+    points = meshes.scatter(60, (20, 30)).round() + 2
+    mesh = gm.Mesh.from_points(points, np.random.default_rng(0).random((60, 3), np.float32), (24, 34))
+    check(mesh, compiled, (24, 34) if supersample < 8 else (13, 19), supersample=supersample, fill=9)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 200), (150, 1), (70, 90)])
+def test_samples_that_crowd_on_the_sources_edge(compiled, shape):
+    check(meshes.ragged((2, 3), 4, dtype=np.float32, subdivisions=1), compiled, shape)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_subdivision_sums_in_the_same_order(compiled, seed):
+    """Values far apart in size make a sum in double depend on its order."""
+    mesh = meshes.ragged(count=40, channels=[(), (4,), (6,)][seed], dtype=np.float32, seed=seed)
+    if seed == 1:  # tears that the wedges ignore
+        mesh = mesh.replace(wedges=mesh.triangles, values=mesh.values[: len(mesh.points)])
+    random = np.random.default_rng(seed)
+    mesh = mesh.replace(values=random.choice([-1e20, 1e20, 1, 3, 1e-42], mesh.values.shape))
+    expected, found = (mesh.subdivide(3, backend=name) for name in ("numpy", compiled))
+    for name in ("points", "triangles", "values", "wedges", "tears", "corners"):
+        assert_same_bytes(getattr(found, name), getattr(expected, name), name)

@@ -85,6 +85,10 @@ def _resize_twice(image: Array, backend: str) -> list[Array]:
     return [mesh.resize(scale=1.5), mesh.rotate(10)]
 
 
+def _render_into(mesh: gm.Mesh, room: Array, backend: str) -> Array:
+    return mesh.render(out=room.copy(), backend=backend)
+
+
 def _of_each_kernel() -> Iterator[tuple[str, Check]]:
     images = _images()
     for method in METHODS:
@@ -132,6 +136,9 @@ def _of_each_kernel() -> Iterator[tuple[str, Check]]:
     for interpolant in INTERPOLANTS:
         yield f"Mesh.render, {interpolant}", _check(mesh.render, scale=1.5, interpolant=interpolant)
     yield "Mesh.render in perspective", _check(mesh.render, inverse_map=_PERSPECTIVE)
+    with_alpha = mesh.replace(alpha=True)
+    yield "Mesh.render into out", _check(partial(_render_into, mesh), np.zeros((*SMALL, 3), np.uint8))
+    yield "Mesh.render with alpha, as float16", _check(with_alpha.render, dtype=np.float16)
     yield "normal_map", _check(partial(gm.normal_map, mesh))
 
 

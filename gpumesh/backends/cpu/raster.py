@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpumesh.backends.cpu import native
+from gpumesh.backends.cpu.surface import gradients, subdivide
 from gpumesh.backends.jobs import Array
 from gpumesh.backends.mesh_jobs import (
     INTERPOLANTS,
@@ -14,7 +15,12 @@ from gpumesh.backends.mesh_jobs import (
     lattice_size,
     wedge_bumps,
 )
+from gpumesh.backends.mesh_scene import HostScene
 from gpumesh.backends.mesh_structs import view_struct
+
+
+def prepare(surface: Surface, levels: int, shading: Shading) -> HostScene:
+    return HostScene(subdivide(surface, levels), shading, gradients, draw)
 
 
 def draw(surface: Surface, shading: Shading, view: View, target: Array) -> None:

@@ -1,19 +1,18 @@
 """The cpu backend, as a `Backend`."""
 
 from gpumesh.backends.cpu.pixels import diagonals, filter, resize, shrink, takes, warp
-from gpumesh.backends.cpu.raster import draw
+from gpumesh.backends.cpu.raster import prepare
 from gpumesh.backends.cpu.refine import refine
-from gpumesh.backends.cpu.surface import gradients, subdivide
+from gpumesh.backends.cpu.surface import subdivide
 from gpumesh.backends.numpy.pixels import convert, empty, run, unpack
 
 __all__ = [
     "convert",
     "diagonals",
-    "draw",
     "empty",
     "filter",
-    "gradients",
     "name",
+    "prepare",
     "refine",
     "resize",
     "run",

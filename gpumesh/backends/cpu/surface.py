@@ -7,7 +7,13 @@ from gpumesh.backends.jobs import Array
 from gpumesh.backends.mesh_jobs import Surface, loop_weights
 
 
-def subdivide(surface: Surface) -> Surface:
+def subdivide(surface: Surface, levels: int) -> Surface:
+    for _ in range(levels):
+        surface = _next_level(surface)
+    return surface
+
+
+def _next_level(surface: Surface) -> Surface:
     half_edges = len(surface.twins)
     vertices = len(surface.points) + (half_edges + int(np.count_nonzero(surface.twins < 0))) // 2
     wedges = len(surface.values) + (half_edges + int(np.count_nonzero(surface.sharp))) // 2

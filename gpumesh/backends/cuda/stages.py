@@ -1,19 +1,16 @@
-"""The cuda backend, as a `Backend`, on the current device and stream.
-
-Subdivision and gradients run on the host: their sums have a fixed order, and a mesh starts there.
-"""
+"""The cuda backend, as a `Backend`, on the current device and stream."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gpumesh.backends import cpu
 from gpumesh.backends.cuda import host
 from gpumesh.backends.cuda.arrays import empty
 from gpumesh.backends.cuda.convert import convert
 from gpumesh.backends.cuda.diagonals import diagonals
 from gpumesh.backends.cuda.filter import filter
-from gpumesh.backends.cuda.mesh_draw import draw
+from gpumesh.backends.cuda.mesh_scene import prepare
+from gpumesh.backends.cuda.mesh_subdivide import subdivide
 from gpumesh.backends.cuda.refine import refine
 from gpumesh.backends.cuda.resize import resize
 from gpumesh.backends.cuda.shrink import shrink
@@ -21,19 +18,13 @@ from gpumesh.backends.cuda.vote import unpack
 from gpumesh.backends.cuda.warp import warp
 from gpumesh.backends.jobs import Field, Job, Sampler, Work, is_host
 
-if cpu.unavailable_reason():
-    from gpumesh.backends.numpy.surface import gradients, subdivide
-else:
-    from gpumesh.backends.cpu.surface import gradients, subdivide
-
 __all__ = [
     "convert",
     "diagonals",
-    "draw",
     "empty",
     "filter",
-    "gradients",
     "name",
+    "prepare",
     "refine",
     "resize",
     "run",

@@ -4,10 +4,16 @@ import numpy as np
 
 from gpumesh.backends.jobs import POSITION_BITS, Array
 from gpumesh.backends.mesh_jobs import LANES, Axes, Shading, Surface, View
+from gpumesh.backends.mesh_scene import HostScene
 from gpumesh.backends.numpy import coverage, patches, positions
+from gpumesh.backends.numpy.surface import gradients, subdivide
 from gpumesh.backends.numpy.values import F32, store
 
 _SAMPLES_AT_ONCE = 1 << 15
+
+
+def prepare(surface: Surface, levels: int, shading: Shading) -> HostScene:
+    return HostScene(subdivide(surface, levels), shading, gradients, draw)
 
 
 @np.errstate(all="ignore")

@@ -2,19 +2,18 @@
 
 from gpumesh.backends.numpy.filter import filter
 from gpumesh.backends.numpy.pixels import convert, diagonals, empty, resize, run, shrink, unpack, warp
-from gpumesh.backends.numpy.raster import draw
+from gpumesh.backends.numpy.raster import prepare
 from gpumesh.backends.numpy.refine import refine
-from gpumesh.backends.numpy.surface import gradients, subdivide
+from gpumesh.backends.numpy.surface import subdivide
 from gpumesh.backends.numpy.values import takes
 
 __all__ = [
     "convert",
     "diagonals",
-    "draw",
     "empty",
     "filter",
-    "gradients",
     "name",
+    "prepare",
     "refine",
     "resize",
     "run",

@@ -8,8 +8,14 @@ from gpumesh.backends.mesh_jobs import SMOOTH, TEAR, Surface, loop_weights
 NEXT, PREVIOUS = [1, 2, 0], [2, 0, 1]
 
 
-def subdivide(surface: Surface) -> Surface:
-    """One level. Old rows keep their numbers; child i of a triangle holds its corner i, child 3 none."""
+def subdivide(surface: Surface, levels: int) -> Surface:
+    for _ in range(levels):
+        surface = _next_level(surface)
+    return surface
+
+
+def _next_level(surface: Surface) -> Surface:
+    """Old rows keep their numbers; child i of a triangle holds its corner i, child 3 none."""
     twins, sharp = surface.twins, surface.sharp
     names_a_vertex = twins < np.arange(len(twins))
     points, triangles = _split(surface, surface.points, surface.triangles, names_a_vertex)

@@ -79,6 +79,7 @@ void draw_surface(nb::handle given, int interpolant, nb::handle needs, nb::handl
   const Target target{static_cast<char*>(image.data()),
                       image.stride(0) * bytes,
                       image.stride(1) * bytes,
+                      image.stride(2) * bytes,
                       int(image.shape(0)),
                       int(image.shape(1)),
                       int(image.shape(2)),

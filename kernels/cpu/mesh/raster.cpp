@@ -217,7 +217,7 @@ void draw_warped(const Surface& surface, const Shading& shading, const View& vie
       if (face < 0) return view.filling();
       const Triangle& triangle = locator.triangle(face);
       if (face != loaded) shader.load(surface, shading, triangle, loaded = face);
-      return shader.at(triangle.opposite(1).at(x, y), triangle.opposite(2).at(x, y));
+      return shader.at(triangle, x, y);
     };
     for (int64_t block = begin; block < end; ++block) {
       const int top = int(block / columns) * side, left = int(block % columns) * side;

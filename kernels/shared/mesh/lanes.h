@@ -20,9 +20,15 @@ struct alignas(16) Lanes {
   GPUMESH_INLINE Real operator[](int k) const { return lane[k]; }
 };
 
-#define GPUMESH_EACH_LANE(op)                                        \
-  GPUMESH_INLINE Lanes operator op(Lanes a, Lanes b) {               \
-    return {a[0] op b[0], a[1] op b[1], a[2] op b[2], a[3] op b[3]}; \
+// A kernel that is built for fewer channels leaves the other lanes' arithmetic out.
+#ifndef USED_LANES
+#define USED_LANES lane_count
+#endif
+
+#define GPUMESH_EACH_LANE(op)                                 \
+  GPUMESH_INLINE Lanes operator op(Lanes a, Lanes b) {        \
+    for (int k = 0; k < USED_LANES; ++k) a[k] = a[k] op b[k]; \
+    return a;                                                 \
   }
 GPUMESH_EACH_LANE(+)
 GPUMESH_EACH_LANE(-)

@@ -65,17 +65,26 @@ class Shader {
   GPUMESH_INLINE void load(const Surface& surface, const Shading& shading, const Triangle& triangle,
                            int face) {
     inverse_area_ = Real(1.0f) / float(triangle.area());
-    first_ = value_at(surface, 3 * face);
-    along_b_ = value_at(surface, 3 * face + 1) - first_;
-    along_c_ = value_at(surface, 3 * face + 2) - first_;
+    const Lanes* values = reinterpret_cast<const Lanes*>(surface.values);
+    const int* wedges = surface.wedges + 3ll * face;
+    first_ = values[wedges[0]];
+    along_b_ = values[wedges[1]] - first_;
+    along_c_ = values[wedges[2]] - first_;
     if constexpr (has_cubic) cubic_.load(surface, shading.gradients, triangle, face);
     if constexpr (has_patches) {
       divisions_ = shading.divisions;
       bumps_ = shading.bumps + (long long)face * lattice_size(divisions_);
     }
     if constexpr (has_cubic && has_patches) {
-      for (int i = 0; i < 3; ++i) smoothness_[i] = shading.smoothness[surface.wedges[3 * face + i]];
+      for (int i = 0; i < 3; ++i) smoothness_[i] = shading.smoothness[wedges[i]];
     }
+  }
+
+  // The edges opposite corners 1 and 2 both pass through corner 0.
+  GPUMESH_INLINE Lanes at(const Triangle& t, int x, int y) const {
+    const int across = x - t.x[0], down = y - t.y[0];
+    return at((long long)(t.y[2] - t.y[0]) * across - (long long)(t.x[2] - t.x[0]) * down,
+              (long long)(t.x[1] - t.x[0]) * down - (long long)(t.y[1] - t.y[0]) * across);
   }
 
   // From the edge functions opposite corners 1 and 2.
@@ -110,38 +119,44 @@ class Shader {
 };
 
 // The mean of sample(row, column), summed as differences from the first so that equal samples give exactly
-// that.
-template <class Sample>
+// that. A `known_side` lets the loops be unrolled.
+template <int known_side = 0, class Sample>
 GPUMESH_INLINE Lanes resolve(int side, Sample sample) {
   Lanes first{}, total{};
-  for (int row = 0; row < side; ++row) {
-    for (int column = 0; column < side; ++column) {
-      const Lanes value = sample(row, column);
-      if (row + column == 0) first = value;
-      total = total + (value - first);
-    }
+  const auto add = [&](int row, int column) {
+    const Lanes value = sample(row, column);
+    if (row + column == 0) first = value;
+    total = total + (value - first);
+  };
+  if constexpr (known_side) {
+#ifdef __CUDACC__
+#pragma unroll
+#endif
+    for (int index = 0; index < known_side * known_side; ++index) add(index / known_side, index % known_side);
+  } else {
+    for (int row = 0; row < side; ++row)
+      for (int column = 0; column < side; ++column) add(row, column);
   }
   return first + total * (Real(1.0f) / float(side * side));
 }
 
-// An image of uint8, uint16 or float32, with up to lane_count channels side by side.
+// An image of uint8, uint16 or float32, with up to lane_count channels.
 struct Target {
   char* data;
-  long long row_stride, pixel_stride;  // in bytes
+  long long row_stride, pixel_stride, channel_stride;  // in bytes
   int height, width, channels, sample_bytes;
 
   GPUMESH_INLINE void store(int y, int x, Lanes pixel) const {
     char* address = data + y * row_stride + x * pixel_stride;
-    for (int k = 0; k < lane_count; ++k) {
+    for (int k = 0; k < lane_count; ++k, address += channel_stride) {
       if (k >= channels) break;
       const Real value = pixel[k];
       if (sample_bytes == 4) {
-        reinterpret_cast<float*>(address)[k] = float(canonical(value));
+        *reinterpret_cast<float*>(address) = float(canonical(value));
       } else if (sample_bytes == 2) {
-        reinterpret_cast<unsigned short*>(address)[k] =
-            (unsigned short)float(before_truncation(value, 65535));
+        *reinterpret_cast<unsigned short*>(address) = (unsigned short)float(before_truncation(value, 65535));
       } else {
-        reinterpret_cast<unsigned char*>(address)[k] = (unsigned char)float(before_truncation(value, 255));
+        *reinterpret_cast<unsigned char*>(address) = (unsigned char)float(before_truncation(value, 255));
       }
     }
   }

@@ -20,6 +20,14 @@ struct Surface {
   int triangle_count;
 };
 
+#ifdef __CUDACC__
+using Vertex = int2;  // aligned, and so read in one load
+#else
+struct Vertex {
+  int x, y;
+};
+#endif
+
 GPUMESH_INLINE int next_corner(int corner) { return corner % 3 == 2 ? corner - 2 : corner + 1; }
 GPUMESH_INLINE int previous_corner(int corner) { return corner % 3 == 0 ? corner + 2 : corner - 1; }
 
@@ -65,11 +73,12 @@ struct Triangle {
 };
 
 GPUMESH_INLINE Triangle load_triangle(const Surface& surface, int face) {
+  const int* corners = surface.triangles + 3ll * face;
   Triangle triangle;
   for (int i = 0; i < 3; ++i) {
-    const int* point = surface.points + 2ll * surface.triangles[3 * face + i];
-    triangle.x[i] = point[0];
-    triangle.y[i] = point[1];
+    const Vertex vertex = reinterpret_cast<const Vertex*>(surface.points)[corners[i]];
+    triangle.x[i] = vertex.x;
+    triangle.y[i] = vertex.y;
   }
   return triangle;
 }
