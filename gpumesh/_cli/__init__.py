@@ -9,7 +9,7 @@ import click
 
 from gpumesh import __version__
 from gpumesh._cli.messages import warn
-from gpumesh._files.errors import LossWarning, describe
+from gpumesh._files.errors import AdviceWarning, LossWarning, describe
 
 COMMANDS = [
     "resize",
@@ -42,6 +42,7 @@ class _Root(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("always", LossWarning)
+            warnings.simplefilter("always", AdviceWarning)
             # These name no file. What they mean for one is said by its reader.
             warnings.filterwarnings("ignore", category=UserWarning, module=r"PIL\.")
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
@@ -55,7 +56,11 @@ class _Root(click.Group):
                 raise click.ClickException(describe(error)) from error
 
 
-@click.group(cls=_Root, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+# Commands, flags and their choices are taken in any letter case.
+_SETTINGS = {"help_option_names": ["-h", "--help"], "show_default": True, "token_normalize_func": str.lower}
+
+
+@click.group(cls=_Root, context_settings=_SETTINGS)
 @click.version_option(__version__, message="gpumesh %(version)s")
 @click.option("--traceback", is_flag=True, help="Show where an error was raised.")
 def cli(traceback: bool) -> None:

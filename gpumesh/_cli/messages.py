@@ -2,15 +2,20 @@
 
 import sys
 
-from tqdm import tqdm
-
 from gpumesh._files.errors import one_line
 
 
+def _say(line: str) -> None:
+    if tqdm := sys.modules.get("tqdm"):  # slow to import, and without it there is no bar
+        tqdm.tqdm.write(line, file=sys.stderr)
+    else:
+        sys.stderr.write(line + "\n")
+
+
 def warn(message: str) -> None:
-    tqdm.write(f"Warning: {one_line(message)}", file=sys.stderr)
+    _say(f"Warning: {one_line(message)}")
 
 
 def complain(message: str) -> None:
     """Report an error after which the command carries on."""
-    tqdm.write(f"Error: {one_line(message)}", file=sys.stderr)
+    _say(f"Error: {one_line(message)}")

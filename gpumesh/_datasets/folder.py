@@ -6,16 +6,16 @@ names, so a worker that dies, or works twice, cannot harm the output.
 
 import contextlib
 import json
+import math
 import os
 import shutil
 import sqlite3
 import time
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-from tqdm import tqdm
 
 from gpumesh import backends
 from gpumesh._base import checks, extras
@@ -23,19 +23,32 @@ from gpumesh._base.atomic import StrPath
 from gpumesh._datasets import processes, ray_data
 from gpumesh._datasets.journal import Header, Journal, Record, exclusive
 from gpumesh._datasets.plan import Plan
-from gpumesh._datasets.scan import scan
-from gpumesh._datasets.worker import Outcome, Worker, stopping_errno
+from gpumesh._datasets.scan import walk
+from gpumesh._datasets.selection import Selection
+from gpumesh._datasets.worker import COPY, IMAGE, MASK, Outcome, Worker, stopping_errno
 from gpumesh._files.convert import FileOptions
 from gpumesh._files.document import MAX_PIXELS
-from gpumesh._files.errors import cause, warn_about
+from gpumesh._files.errors import Advice, cause, warn_about
+from gpumesh._files.fill import check_fill
 from gpumesh._files.formats import usual_ending
+from gpumesh._files.images import load_codecs
+from gpumesh._files.resizing import Recipe
 from gpumesh._resample.transform import Resize, Scale, Shape
 from gpumesh.backends.cpu import get_num_threads
 
 STAGING = ".gpumesh-staging"
-_FILES_WORTH_PROCESSES = 200  # which take a third of a second to start
+_FILES_WORTH_FORKING, _FILES_WORTH_INTERPRETERS = 16, 1000
 _FAILURES_KEPT = 1000
 _WARNINGS_OF_A_KIND = 20
+# Settings that a record has only if they are not these, so that one made without them is the same.
+_UNSAID: dict[str, Any] = {
+    "fit": "stretch",
+    "fill": None,
+    "nodata": None,
+    "only": None,
+    "effort": 1,
+    "masks": [],
+}
 _OVERWRITE = "--overwrite (overwrite=True in Python)"
 
 
@@ -50,14 +63,35 @@ class FolderSummary:
     seconds: float = 0.0
     failures: list[tuple[Path, str]] = field(default_factory=list)  # the first 1,000, each with its cause
     losses: dict[str, int] = field(default_factory=dict)  # what outputs could not hold, and how many
+    copied: int = 0  # of those that are not images, by this run
+    excluded: int = 0
 
 
-def _result_settings(settings: Resize, options: FileOptions) -> dict[str, Any]:
+def _result_settings(recipe: Recipe, options: FileOptions, selection: Selection) -> dict[str, Any]:
     """All that decides an output's bytes, as JSON gives it back. The backend does not."""
-    names = ("shape", "scale", "method", "rule", "align_corners", "antialias")
-    chosen = {name: getattr(settings, name) for name in names}
+    names = ("shape", "scale", "method", "rule", "align_corners", "antialias", "fit")
+    chosen = {name: getattr(recipe.settings, name) for name in names}
     chosen |= {"format": options.format and usual_ending(options.format)[1:], "quality": options.quality}
-    return dict(json.loads(json.dumps(chosen)))
+    chosen |= {"fill": recipe.fill, "only": recipe.only, "masks": selection.masks.patterns}
+    nodata = options.nodata
+    chosen |= {
+        "effort": options.effort,
+        "nodata": nodata if nodata is None or math.isfinite(nodata) else str(nodata),
+    }
+    return {
+        name: value
+        for name, value in json.loads(json.dumps(chosen)).items()
+        if (name, value) not in _UNSAID.items()
+    }
+
+
+def _bar(shown: bool, **options: Any) -> Any:
+    """A progress bar, or else None: tqdm starts a thread even for one that is not shown."""
+    if not shown:
+        return contextlib.nullcontext()
+    from tqdm import tqdm
+
+    return tqdm(**options)
 
 
 @dataclass
@@ -68,7 +102,10 @@ class _Run:
     journal: Journal
     header: Header
     on_error: Callable[[Path, str], None] | None
+    selection: Selection
+    copy_others: bool
     summary: FolderSummary = field(default_factory=FolderSummary)
+    advised: Counter[str] = field(default_factory=Counter)
 
     def fail(self, name: str, why: str) -> None:
         self.summary.failed += 1
@@ -101,26 +138,31 @@ class _Run:
             self.journal.rewrite(self.header, self.plan.records())  # also drops a line that was cut short
 
     def _other_settings(self, earlier: dict[str, Any]) -> str:
-        changed = [name for name, value in self.header.settings.items() if earlier.get(name) != value]
-        listed = ", ".join(
-            f"{name} {earlier.get(name)}, not {self.header.settings[name]}" for name in changed
-        )
+        then, now = _UNSAID | earlier, _UNSAID | self.header.settings
+        changed = [name for name in then | now if then.get(name) != now.get(name)]
+        listed = ", ".join(f"{name} {then.get(name)}, not {now.get(name)}" for name in changed)
         return (
             f"{self.target}: it was made with other settings ({listed}); "
             f"choose another folder, or start again with {_OVERWRITE}"
         )
 
     def _find_sources(self, progress: bool) -> None:
-        found = scan(self.source, self.target)
-        for name, status, error in tqdm(
-            found, "Listing", unit=" files", disable=not progress, leave=False, delay=1
-        ):
-            if status:
-                self.plan.add_source(name, status)
-            elif error:
-                self.fail(name, error)
-            else:
-                self.summary.not_images += 1
+        with _bar(progress, desc="Listing", unit=" files", leave=False, delay=1) as bar:
+            for name, kind, status, error in walk(self.source, self.target, self.selection):
+                if status and kind == "image":
+                    self.plan.add_source(name, status, MASK if self.selection.masks.match(name) else IMAGE)
+                elif status and kind == "other" and self.copy_others:
+                    self.plan.add_source(name, status, COPY)
+                elif status:
+                    self.plan.protect(status)
+                elif kind == "error":
+                    self.fail(name, error)
+                self.summary.not_images += kind in ("other", "special")
+                self.summary.excluded += kind == "excluded"
+                if bar is not None:
+                    bar.update()
+        for sentence in self.selection.idle():
+            warn_about(self.source)(Advice(sentence))
 
     def _delete_outputs(self) -> None:
         """Before the journal changes: stopped half way, the folder is still an unfinished run of one kind."""
@@ -131,48 +173,82 @@ class _Run:
                 if status.st_size == record.target_size and not self.plan.is_source(status):
                     path.unlink()
 
-    def collect(self, outcomes: Generator[Outcome, None, None], progress: bool) -> None:
+    def collect(self, outcomes: Generator[list[Outcome], None, None], progress: bool) -> None:
         finished, total = self.plan.finished, self.plan.finished + self.plan.remaining
-        bar = tqdm(total=total, initial=finished, unit=" images", disable=not progress, smoothing=0.05)
-        with contextlib.closing(outcomes), bar:
-            for outcome in outcomes:
-                self._settle(outcome)
-                bar.update()
+        counting = _bar(progress, total=total, initial=finished, unit=" files", smoothing=0.05)
+        with contextlib.closing(outcomes), counting as bar:
+            for some in outcomes:
+                for outcome in self._committed(some):
+                    self._count(outcome)
+                if bar is not None:
+                    bar.update(len(some))
         with contextlib.suppress(OSError):  # only tidies: in order, the journal is the same after any history
             self.journal.rewrite(self.header, self.plan.records())
 
-    def _settle(self, outcome: Outcome) -> None:
-        error, errno = outcome.error, outcome.errno
-        if outcome.staged:
-            try:
-                self._commit(outcome, self.target / STAGING / outcome.staged)
-            except OSError as failure:
-                error, errno = (
-                    f"cannot write {outcome.task.target}: {cause(failure)}",
-                    stopping_errno(failure),
-                )
-        if errno:
-            advice = f"stopped after {self.summary.written:,} images; run again to resume"
-            raise OSError(errno, f"{os.strerror(errno)}; {advice}", os.fspath(self.target))
-        if error:
-            return self.fail(outcome.task.source, error)
-        self.summary.written += 1
+    def _committed(self, outcomes: list[Outcome]) -> list[Outcome]:
+        """Record the finished files and give them their names. Those that have one come first."""
+        failed = [outcome for outcome in outcomes if not outcome.staged]
+
+        def each_for_which(step: Callable[[Outcome], object], some: list[Outcome]) -> list[Outcome]:
+            done = []
+            for outcome in some:
+                try:
+                    step(outcome)
+                    done.append(outcome)
+                except OSError as error:
+                    failed.append(_unwritten(outcome, error))
+            return done
+
+        # First, or after a kill a new line could vouch for an old file.
+        ready = each_for_which(self._clear, [outcome for outcome in outcomes if outcome.staged])
+        try:
+            if ready:
+                self.journal.append(map(_record, ready))
+        except OSError as error:
+            return [*failed, *(_unwritten(outcome, error) for outcome in ready)]
+        named = each_for_which(self._name, ready)
+        self.plan.add_records(map(_record, named))
+        return [*named, *failed]
+
+    def _clear(self, outcome: Outcome) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(f"{self.target}/{outcome.task.target}")  # noqa: PTH108 (pathlib is slow for a million names)
+
+    def _name(self, outcome: Outcome) -> None:
+        staged, path = f"{self.target}/{STAGING}/{outcome.staged}", f"{self.target}/{outcome.task.target}"
+        try:
+            os.replace(staged, path)  # noqa: PTH105
+        except FileNotFoundError:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            Path(staged).replace(path)
+
+    def _count(self, outcome: Outcome) -> None:
+        name, summary = outcome.task.source, self.summary
+        if outcome.errno:
+            advice = f"stopped after {summary.written:,} images; run again to resume"
+            raise OSError(outcome.errno, f"{os.strerror(outcome.errno)}; {advice}", os.fspath(self.target))
+        if outcome.error:
+            return self.fail(name, outcome.error)
+        summary.copied += outcome.task.role == COPY
+        summary.written += outcome.task.role != COPY
         for loss in outcome.losses:
-            self.summary.losses[loss] = self.summary.losses.get(loss, 0) + 1
-            if self.summary.losses[loss] <= _WARNINGS_OF_A_KIND:
-                warn_about(self.source / outcome.task.source)(loss)
+            summary.losses[loss] = summary.losses.get(loss, 0) + 1
+            if summary.losses[loss] <= _WARNINGS_OF_A_KIND:
+                warn_about(self.source / name)(loss)
+        for sentence in outcome.advice:
+            self.advised[sentence] += 1
+            if self.advised[sentence] <= _WARNINGS_OF_A_KIND:
+                warn_about(self.source / name)(Advice(sentence))
         return None
 
-    def _commit(self, outcome: Outcome, staged: Path) -> None:
-        path, record = self.target / outcome.task.target, Record(*outcome.task, staged.stat().st_size)
-        path.unlink(missing_ok=True)  # or, after a kill, the new line could vouch for the old file
-        self.journal.append(record)
-        try:
-            staged.replace(path)
-        except FileNotFoundError:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            staged.replace(path)
-        self.plan.add_records([record])
+
+def _record(outcome: Outcome) -> Record:
+    return Record(*outcome.task[:4], outcome.staged_size)
+
+
+def _unwritten(outcome: Outcome, error: OSError) -> Outcome:
+    why = f"cannot write {outcome.task.target}: {cause(error)}"
+    return Outcome(outcome.task, error=why, errno=stopping_errno(error))
 
 
 @contextlib.contextmanager
@@ -203,11 +279,20 @@ def resize_folder(
     method: str = "ddt",
     rule: str = "vote",
     align_corners: bool = False,
-    antialias: bool = True,
+    antialias: bool | str = True,
+    fit: str = "stretch",
+    fill: float | Sequence[float] | str | None = None,
+    nodata: float | None = None,
+    only: str | None = None,
     backend: str = "auto",
     format: str | None = None,
     quality: int | None = None,
+    effort: int = 1,
     max_pixels: int = MAX_PIXELS,
+    include: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
+    masks: str | Iterable[str] = (),
+    copy_others: bool = False,
     overwrite: bool = False,
     ray: str | None = None,
     progress: bool = False,
@@ -219,19 +304,19 @@ def resize_folder(
     settings or has other files in the way, unless `overwrite` is true, and if the disk fills. A bad file
     does not raise: it is counted in the summary and passed to `on_error(path, cause)`, or else warned of.
 
+    `include`, `exclude` and `masks` are globs on a file's relative path, or on a name in it. Masks are
+    resized by "nearest" and keep their labels. `copy_others` copies the files that are no images.
+
     `ray` runs the work on Ray Data: "local" for an instance on this machine, or the address of a cluster
     whose nodes see both folders. `progress` draws a bar on standard error.
     """
-    settings = Resize(
-        shape,
-        scale=scale,
-        method=method,
-        rule=rule,
-        align_corners=align_corners,
-        antialias=antialias,
-        backend=backend,
+    framing: dict[str, Any] = {"align_corners": align_corners, "antialias": antialias, "fit": fit}
+    settings = Resize(shape, scale=scale, method=method, rule=rule, backend=backend, **framing)
+    recipe, options = (
+        Recipe(settings, only, check_fill(fill)),
+        FileOptions(format, quality, max_pixels, effort, nodata),
     )
-    options = FileOptions(format, quality, max_pixels)
+    selection, copy_others = Selection(include, exclude, masks), checks.flag("copy_others", copy_others)
     overwrite, progress = checks.flag("overwrite", overwrite), checks.flag("progress", progress)
     if ray is None:
         backends.choose(backend)
@@ -245,12 +330,12 @@ def resize_folder(
     try:
         with exclusive(target), _staging_folder(target) as staging:
             ignores_case = staging.with_name(STAGING.upper()).exists()
-            with contextlib.closing(Plan(source, target, format, ignores_case=ignores_case)) as plan:
-                header = Header(os.fspath(source.resolve()), _result_settings(settings, options))
-                run = _Run(source, target, plan, Journal(target), header, on_error)
+            with contextlib.closing(Plan(source, target, options, ignores_case=ignores_case)) as plan:
+                header = Header(os.fspath(source.resolve()), _result_settings(recipe, options, selection))
+                run = _Run(source, target, plan, Journal(target), header, on_error, selection, copy_others)
                 run.prepare(overwrite, progress)
                 if plan.remaining:
-                    worker = Worker(source.resolve(), staging.resolve(), settings, options)
+                    worker = Worker(source.resolve(), staging.resolve(), recipe, options)
                     run.collect(_outcomes(worker, plan, ray), progress)
     except sqlite3.OperationalError as error:
         raise OSError(f"cannot keep the list of files in the temporary folder: {error}") from error
@@ -258,11 +343,18 @@ def resize_folder(
     return run.summary
 
 
-def _outcomes(worker: Worker, plan: Plan, ray: str | None) -> Generator[Outcome, None, None]:
+def _outcomes(worker: Worker, plan: Plan, ray: str | None) -> Generator[list[Outcome], None, None]:
     if ray is not None:
-        return ray_data.run(worker, plan.tasks(), plan.remaining, ray)
-    cores = get_num_threads()
-    if cores == 1 or plan.remaining < _FILES_WORTH_PROCESSES or worker.uses_gpu():
-        return worker.run(plan.tasks(), cores)
-    on_host = replace(worker.settings, backend=backends.choose(worker.settings.backend).name)
-    return processes.run(replace(worker, settings=on_host), plan.tasks(), cores)
+        yield from ray_data.run(worker, plan.tasks(), plan.remaining, ray)
+        return
+    cores, least = (
+        get_num_threads(),
+        _FILES_WORTH_FORKING if processes.can_fork() else _FILES_WORTH_INTERPRETERS,
+    )
+    if cores == 1 or plan.remaining < max(least, cores) or worker.uses_gpu():
+        with contextlib.closing(worker.run(plan.tasks(), cores)) as outcomes:
+            yield from ([outcome] for outcome in outcomes)
+    else:
+        load_codecs()
+        on_host = worker.on(backends.choose(worker.recipe.settings.backend).name)
+        yield from processes.run(on_host, plan.tasks(), plan.remaining, cores)

@@ -17,6 +17,7 @@ from gpumesh._base.atomic import atomic_write
 
 NAME = ".gpumesh-resume"
 VERSION = 1
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
 class Record(NamedTuple):
@@ -33,7 +34,7 @@ class Header(NamedTuple):
 
 
 def _line(value: object) -> bytes:
-    return json.dumps(value, separators=(",", ":")).encode() + b"\n"
+    return _ENCODER.encode(value).encode() + b"\n"
 
 
 def _record(line: bytes) -> Record | None:
@@ -77,9 +78,9 @@ class Journal:
             file.write(_line({"version": VERSION, **header._asdict()}))
             file.writelines(map(_line, records))
 
-    def append(self, record: Record) -> None:
+    def append(self, records: Iterable[Record]) -> None:
         with self.path.open("ab") as file:
-            file.write(_line(record))
+            file.writelines(map(_line, records))
 
 
 @contextlib.contextmanager

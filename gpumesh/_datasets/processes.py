@@ -1,121 +1,214 @@
 """Running a folder's tasks in worker processes on this machine.
 
-Threads share the GIL, and so finish only a few hundred files a second however many cores there are. These
-are plain subprocesses on pipes: unlike multiprocessing's, they neither fork a process that has threads nor
-import the caller's script, and they end when their parent does, however it ends.
+Threads share the GIL, which small files hold most of the time, and a file that crashes its decoder would take
+them all along. Unlike multiprocessing's, these processes never import the caller's script, and they end when
+their parent does, however it ends. They are forked where that is safe, which takes milliseconds; a new
+interpreter takes a third of a second.
 """
 
 import contextlib
+import gc
 import os
 import pickle
-import queue
+import selectors
+import signal
 import subprocess
 import sys
+import threading
+import warnings
+from collections import deque
 from collections.abc import Generator, Iterable
 from typing import Any
 
-from gpumesh._base.prefetch import batched, map_ahead
+from gpumesh._base.prefetch import batched
 from gpumesh._datasets.worker import Outcome, Task, Worker
 from gpumesh._files.codecs.pillow import reusing_memory
 from gpumesh.backends.cpu import set_num_threads
 
-_SHARE_FILES = 16
+_SHARE_FILES = 32
 _SHARE_BYTES = 1 << 18  # of source files
+_NAME_WEIGHT = 16  # keeps the names of two shares within a pipe's buffer, so that sending never blocks
+_SHARES_AHEAD = 2  # so that a worker need not wait for its next
 # Ctrl-C is the parent's to handle.
-_PROGRAM = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); import {__name__} as m; m.serve()"
+_PROGRAM = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    f"import {__name__} as m; m.serve(*map(int, sys.argv[1:]))"
+)
 
 
-def serve() -> None:
-    """The worker process: take the `Worker`, then shares of tasks, and answer for each task."""
-    answers = os.dup(1)
-    os.dup2(2, 1)  # so that nothing a codec prints is taken for an answer
-    set_num_threads(1)
-    with (
-        contextlib.suppress(EOFError, BrokenPipeError),
-        os.fdopen(answers, "wb") as pipe,
-        reusing_memory(blocks=2),
-    ):
-        worker: Worker = pickle.load(sys.stdin.buffer)
-        pipe.write(pickle.dumps("ready"))
-        pipe.flush()
+def can_fork() -> bool:
+    """Another thread might hold a lock that the child needs. tqdm's holds only its own."""
+    others = [thread for thread in threading.enumerate() if type(thread).__name__ != "TMonitor"]
+    return sys.platform == "linux" and len(others) == 1
+
+
+def _send(pipe: int, message: object) -> None:
+    data = pickle.dumps(message)
+    rest = len(data).to_bytes(8) + data
+    while rest:
+        rest = rest[os.write(pipe, rest) :]
+
+
+def _receive(pipe: int) -> Any:
+    def read(size: int) -> bytes:
+        data = b""
+        while len(data) < size:
+            if not (more := os.read(pipe, size - len(data))):
+                raise EOFError
+            data += more
+        return data
+
+    return pickle.loads(read(int.from_bytes(read(8))))
+
+
+def serve(requests: int, answers: int, worker: Worker | None = None) -> None:
+    """The worker process: take the `Worker` if it has none, and then answer each share of tasks."""
+    warnings.simplefilter("ignore")
+    with contextlib.suppress(EOFError, BrokenPipeError), reusing_memory(blocks=2):
+        if worker is None:
+            worker = _receive(requests)
+        set_num_threads(1)
+        _send(answers, None)
+        parent = os.getppid()
         while True:
-            for task in pickle.load(sys.stdin.buffer):
-                pipe.write(pickle.dumps(worker.convert(task)))
-                pipe.flush()
+            _send(answers, [worker.convert(task) for task in _receive(requests) if os.getppid() == parent])
+
+
+def _fork(requests: int, answers: int, worker: Worker) -> int:
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of libraries' idle threads
+        if child := os.fork():
+            return child
+    try:
+        gc.freeze()  # the parent's garbage is not ours to finalise
+        signal.set_wakeup_fd(-1)
+        for number in signal.valid_signals():
+            if callable(signal.getsignal(number)):
+                signal.signal(number, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # The folder's lock and the others' pipes must close when the parent dies. /dev/null takes their
+        # numbers, which the parent's objects still know.
+        nothing = os.open(os.devnull, os.O_RDWR)
+        for descriptor in {*map(int, os.listdir("/proc/self/fd"))} - {2, requests, answers}:  # noqa: PTH208
+            os.dup2(nothing, descriptor)
+        serve(requests, answers, worker)
+    finally:
+        os._exit(0)
 
 
 class _Process:
-    """Starts when it is first needed, and again if a file kills it."""
-
     def __init__(self, worker: Worker) -> None:
-        self._worker = worker
-        self._child: subprocess.Popen[bytes] | None = None
+        self.shares: deque[list[Task]] = deque()  # sent, and not yet answered
+        self.is_ready = False
+        self._spawned: subprocess.Popen[bytes] | None = None
+        (requests, self._requests), (self.answers, answers) = os.pipe(), os.pipe()
+        try:
+            if can_fork():
+                self._id = _fork(requests, answers, worker)
+            else:
+                self._id = self._spawn(requests, answers)
+                self.send(worker)
+        finally:
+            os.close(requests)
+            os.close(answers)
 
-    def _send(self, message: object) -> None:
-        assert self._child and self._child.stdin
-        with contextlib.suppress(BrokenPipeError):  # the answer that does not come will tell
-            self._child.stdin.write(pickle.dumps(message))
-            self._child.stdin.flush()
-
-    def _receive(self) -> Any:
-        """None if the process has died."""
-        assert self._child and self._child.stdout
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):
-            return pickle.load(self._child.stdout)
-        return None
-
-    def _start(self) -> None:
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
-        command = [sys.executable, "-P", "-W", "ignore", "-c", _PROGRAM]
-        self._child = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+    def _spawn(self, *pipes: int) -> int:
+        self._spawned = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM, *map(str, pipes)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            pass_fds=pipes,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
         )
-        self._send(self._worker)
-        if self._receive() is None:
-            raise RuntimeError("a worker process did not start; --threads 1 needs none")
+        return self._spawned.pid
+
+    def send(self, message: object) -> None:
+        with contextlib.suppress(BrokenPipeError):  # the answer that does not come will tell
+            _send(self._requests, message)
 
     def stop(self) -> None:
-        if child := self._child:
-            self._child = None
-            with contextlib.suppress(BrokenPipeError), child:
-                child.kill()
+        os.close(self._requests)
+        os.close(self.answers)
+        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+            os.kill(self._id, signal.SIGKILL)
+            self._spawned.wait() if self._spawned else os.waitpid(self._id, 0)
 
-    def convert(self, tasks: list[Task]) -> list[Outcome]:
-        outcomes: list[Outcome] = []
-        while remaining := tasks[len(outcomes) :]:
-            if self._child is None:
-                self._start()
-            self._send(remaining)
-            for task in remaining:
-                outcome = self._receive()
-                outcomes.append(
-                    outcome or Outcome(task, None, [], "a worker died on it, perhaps for want of memory")
-                )
-                if outcome is None:
-                    self.stop()
-                    break
+
+class _Pool:
+    """Has no threads, so that it can fork again when a worker has died."""
+
+    def __init__(self, worker: Worker, shares: Iterable[list[Task]]) -> None:
+        self._worker, self._shares = worker, iter(shares)
+        self._again: deque[list[Task]] = deque()
+        self._processes: list[_Process] = []
+        self._selector = selectors.DefaultSelector()
+
+    def add_process(self) -> None:
+        self._processes.append(process := _Process(self._worker))
+        self._selector.register(process.answers, selectors.EVENT_READ, process)
+
+    def _remove(self, process: _Process) -> None:
+        self._processes.remove(process)
+        self._selector.unregister(process.answers)
+        process.stop()
+
+    def close(self) -> None:
+        for process in self._processes[:]:
+            self._remove(process)
+        self._selector.close()
+
+    def _feed(self) -> bool:
+        """Whether any work is under way."""
+        for process in self._processes * _SHARES_AHEAD:
+            if len(process.shares) < _SHARES_AHEAD and (
+                share := self._again.popleft() if self._again else next(self._shares, None)
+            ):
+                process.shares.append(share)
+                process.send(share)
+        return any(process.shares for process in self._processes)
+
+    def _answer(self, process: _Process) -> list[Outcome]:
+        try:
+            outcomes: list[Outcome] | None = _receive(process.answers)
+        except EOFError:
+            return self._replace(process)
+        if outcomes is None:
+            process.is_ready = True
+            return []
+        process.shares.popleft()
         return outcomes
 
+    def _replace(self, dead: _Process) -> list[Outcome]:
+        """Its files are tried again one by one, which finds the one that is to blame."""
+        self._remove(dead)
+        if not dead.is_ready:
+            raise RuntimeError("a worker process did not start; --threads 1 needs none")
+        self.add_process()
+        fatal = dead.shares.popleft() if dead.shares else []
+        self._again += dead.shares
+        if len(fatal) == 1:
+            return [Outcome(fatal[0], error="a worker died on it, perhaps for want of memory")]
+        self._again += ([task] for task in fatal)
+        return []
 
-def run(worker: Worker, tasks: Iterable[Task], count: int) -> Generator[Outcome, None, None]:
-    """The outcome of each task, in order, from up to `count` processes."""
-    processes = [_Process(worker) for _ in range(count)]
-    idle: queue.LifoQueue[_Process] = queue.LifoQueue()
-    for process in processes:
-        idle.put(process)
+    def outcomes(self) -> Generator[list[Outcome], None, None]:
+        answered: list[Outcome] = []
+        while self._feed():
+            yield answered
+            answered = [outcome for key, _ in self._selector.select() for outcome in self._answer(key.data)]
+        yield answered
 
-    def convert(share: list[Task]) -> list[Outcome]:
-        process = idle.get()
-        try:
-            return process.convert(share)
-        finally:
-            idle.put(process)
 
-    shares = batched(tasks, lambda task: task.size, most_items=_SHARE_FILES, most_weight=_SHARE_BYTES)
-    try:
-        with contextlib.closing(map_ahead(convert, shares, workers=count, ahead=4 * count)) as results:
-            for outcomes in results:
-                yield from outcomes
-    finally:
-        for process in processes:
-            process.stop()
+def run(
+    worker: Worker, tasks: Iterable[Task], total: int, count: int
+) -> Generator[list[Outcome], None, None]:
+    """The outcomes of `total` tasks, some at a time and in any order, from `count` processes."""
+    shares = batched(
+        tasks,
+        lambda task: task.size + _NAME_WEIGHT * len(task.source + task.target),
+        most_items=min(_SHARE_FILES, total // (16 * count)),
+        most_weight=_SHARE_BYTES,
+    )
+    with contextlib.closing(_Pool(worker, shares)) as pool:
+        for _ in range(count):
+            pool.add_process()
+        yield from pool.outcomes()

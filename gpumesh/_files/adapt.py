@@ -1,6 +1,7 @@
 """Fitting a document to what a format can hold, and saying what that costs."""
 
 import io
+import operator
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +9,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from PIL import Image
 
-from gpumesh._files.document import COLOUR_CHANNELS, Document, Page
+from gpumesh._files import exif, measures
+from gpumesh._files.document import COLOUR_CHANNELS, NO_METADATA, Document, Page
 from gpumesh._files.errors import Report, listed
 from gpumesh._files.formats import Format
 
 _SRGB_GAMMA = 45455
-_IPTC_RESOURCE = b"8BIM\x04\x04"
+_USUAL_DPI = (72, 96)  # what programs write when they know none
+_PLAIN_TIFF_TAGS = {286, 287, 297, 332, 334, 336, 338, 34377}  # of the page's place, inks and preview
+_MORE_XMP = 0xE1
 
 
 def full_scale(dtype: np.dtype[Any]) -> float:
@@ -110,12 +114,15 @@ def _without_bands(page: Page, label: str, report: Report) -> Page:
     return replace(page, pixels=page.pixels[..., kept])
 
 
+def holds_palette(target: Format, page: Page) -> bool:
+    has_alpha = page.palette is not None and page.palette.shape[1] == 4
+    fits = page.pixels.dtype == np.uint8 or "any-type" in target.holds
+    return fits and ("palette-alpha" if has_alpha else "palette") in target.holds
+
+
 def _adapt_samples(page: Page, target: Format, report: Report) -> Page:
     holds, label = target.holds, target.label
-    if (
-        page.palette is not None
-        and ("palette-alpha" if page.palette.shape[1] == 4 else "palette") not in holds
-    ):
+    if page.palette is not None and not holds_palette(target, page):
         report(f"{label} cannot hold this palette: the indices were replaced by their colours")
         page = page.expanded()
     if page.transparent is not None and "key" not in holds:
@@ -134,12 +141,23 @@ def _adapt_samples(page: Page, target: Format, report: Report) -> Page:
 
 def _report_metadata(page: Page, target: Format, report: Report) -> None:
     metadata, chunks = page.metadata, dict(page.metadata.png_chunks)
+    in_tiff, in_png = measures.names_of(metadata)
+    others = metadata.tiff_tags.keys() - measures.TIFF_TAGS - _PLAIN_TIFF_TAGS
+    dpi = None if "exif" in target.holds and exif.resolution(metadata.exif) else metadata.dpi
     gamma = int.from_bytes(chunks.get(b"gAMA", b"")) or _SRGB_GAMMA
     present = [
         ("icc", "the ICC profile", metadata.icc),
         ("exif", "EXIF data", metadata.exif),
         ("xmp", "XMP data", metadata.xmp),
-        ("jpeg-segments", "IPTC data", _IPTC_RESOURCE in metadata.jpeg_segments),
+        ("jpeg-segments", "extended XMP data", _MORE_XMP in dict(metadata.jpeg_segments)),
+        ("iptc", "IPTC data", metadata.iptc),
+        ("comments", "the comment", metadata.comments),
+        ("dpi", "the resolution", dpi and {round(dots) for dots in dpi} not in ({n} for n in _USUAL_DPI)),
+        ("density", "the pixels' aspect", metadata.density),
+        *(("tiff-tags", words, True) for words in in_tiff),
+        ("tiff-tags", "TIFF's private tags", others),
+        *(("png-chunks", words, True) for words in in_png),
+        ("png-chunks", "PNG's private chunks", any(kind[1:2].islower() for kind in chunks)),
         ("cicp", "the colour primaries and transfer", metadata.cicp),
         ("png-chunks", "PNG's gamma", abs(gamma - _SRGB_GAMMA) > 100 and not (metadata.icc or metadata.cicp)),
         ("png-chunks", "PNG's text", chunks.keys() & {b"tEXt", b"zTXt", b"iTXt"}),
@@ -176,5 +194,8 @@ def adapted(document: Document, target: Format, report: Report) -> Document:
     pages = [_adapt_samples(page, target, report) for page in document.pages]
     for page in pages:
         check_size(page.pixels.shape, target)
-        _report_metadata(page, target, report)
-    return replace(document, pages=pages)
+        if page.nodata is not None and document.format == "tiff" and "nodata" not in target.holds:
+            report(f"{target.label} output does not record that {page.nodata:g} means nodata")
+        if page.metadata != NO_METADATA:
+            _report_metadata(page, target, report)
+    return document if all(map(operator.is_, pages, document.pages)) else replace(document, pages=pages)

@@ -1,34 +1,41 @@
 """From one image file to another, through a resize or a warp."""
 
-import math
-from collections.abc import Callable, Sequence
+import contextlib
+import io
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
-import numpy as np
-from numpy.typing import NDArray
-
-from gpumesh._base import checks, memory
-from gpumesh._base.atomic import StrPath, refuse_overwriting
-from gpumesh._files.adapt import check_size
-from gpumesh._files.document import MAX_PIXELS, Document, Page
-from gpumesh._files.errors import Report, naming, warn_about
-from gpumesh._files.formats import Format, format_named
-from gpumesh._files.images import output_format, read_image, write_image
-from gpumesh._images.samples import SAMPLE_TYPES
-from gpumesh._resample.functions import resize
+from gpumesh._base import checks
+from gpumesh._base.atomic import StrPath, atomic_write, refuse_overwriting
+from gpumesh._files import labels
+from gpumesh._files.codecs import MOST_EFFORT, Writing
+from gpumesh._files.document import MAX_PIXELS, Document
+from gpumesh._files.errors import Report, naming, once, warn_about
+from gpumesh._files.fill import check_fill
+from gpumesh._files.formats import Format, ending_of, format_named, usual_ending
+from gpumesh._files.images import decode, encode, format_for, output_format, seekable
+from gpumesh._files.resizing import Recipe, report_precision, resized
+from gpumesh._files.resizing import samples_of as samples_of
+from gpumesh._images import samples
 from gpumesh._resample.transform import Resize, Scale, Shape
 
-_EXACT_IN_FLOAT32 = 2**24
+Place = StrPath | BinaryIO  # a file, or a standard stream
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    """The checked arguments that concern files and not pixels."""
+    """The checked arguments that concern files and not the resampling."""
 
     format: str | None = None
     quality: int | None = None
     max_pixels: int = MAX_PIXELS
+    effort: int = 1
+    nodata: float | None = None  # in place of the file's own
+    is_mask: bool = False  # the user has said so
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -36,89 +43,119 @@ class FileOptions:
         if self.quality is not None:
             vars(self)["quality"] = checks.integer("quality", self.quality, 1, 100)
         checks.integer("max_pixels", self.max_pixels, 1, 2**63)
+        vars(self)["effort"] = checks.integer("effort", self.effort, 1, MOST_EFFORT)
+        vars(self)["nodata"] = samples.check_nodata(self.nodata)
+
+    def for_masks(self) -> "FileOptions":
+        """A mask takes `format` only if that can hold any mask."""
+        keeps = self.format is not None and format_named(self.format).name in ("png", "tiff")
+        return FileOptions(self.format if keeps else None, None, self.max_pixels, self.effort, is_mask=True)
 
 
-def samples_of(page: Page, method: str) -> NDArray[Any]:
-    """The page's pixels in a dtype that `method` takes. Only TIFF has integers that need another."""
-    blends = method != "nearest" and page.pixels.dtype.char not in SAMPLE_TYPES
-    return page.pixels.astype(np.float32) if blends else page.pixels
+@dataclass
+class Conversion:
+    """A file between its reading and its writing."""
+
+    document: Document
+    target: Format
+    writing: Writing
+    is_untouched: bool = False  # the output is to be a copy of the input
+    result_bytes: int = 0
+
+    def write(self, file: BinaryIO) -> None:
+        encode(self.document, file, self.target, self.writing)
 
 
-def with_samples(page: Page, samples: NDArray[Any]) -> Page:
-    """The page with new pixels, made from what `samples_of` gave."""
-    if samples.dtype != page.pixels.dtype:
-        limits = np.iinfo(page.pixels.dtype)
-        highest = np.nextafter(float(limits.max + 1), 0)
-        samples = np.rint(samples, dtype=np.float64).clip(limits.min, highest).astype(limits.dtype)
-    return replace(page, pixels=samples)
+def begin(
+    file: BinaryIO,
+    endings: tuple[str, str],
+    target: Format | None,
+    how: Recipe | str,
+    options: FileOptions,
+    report: Report,
+) -> Conversion:
+    """Read a file and make it ready for a resize, or for a warp by the method `how`.
+
+    `endings` are those of the input's name and the output's. Without a `target`, the format stays.
+    """
+    recipe, method = (how, how.settings.method) if isinstance(how, Recipe) else (None, how)
+    losses: list[str] = []
+    document = decode(
+        file, losses.append, keep_indices=True, max_pixels=options.max_pixels, ending=endings[0]
+    )
+    target = target or format_for(document)
+    writing = Writing(once(report), options.quality, endings[1], options.effort)
+    asks_nothing = (options.quality, options.effort, options.nodata) == (None, 1, None)
+    is_same_kind = target.name == document.format and (target.name != "pnm" or endings[0] == endings[1])
+    if recipe and asks_nothing and is_same_kind and not document.was_turned and recipe.passes_over(document):
+        return Conversion(document, target, writing, is_untouched=True)  # so that a JPEG loses nothing
+    for loss in losses:
+        report(loss)
+    if (nodata := options.nodata) is not None:
+        values = [samples.nodata_sample(nodata, page.pixels.dtype).item() for page in document.pages]
+        values = [
+            value if value == value else nodata for value in values
+        ]  # one NaN, so that pages compare equal
+        document = replace(
+            document, pages=[replace(p, nodata=v) for p, v in zip(document.pages, values, strict=True)]
+        )
+    if method == "nearest":
+        document = labels.with_labels_kept(document, target, writing, is_mask=options.is_mask)
+    else:
+        labels.advise_on_blending(document, report)
+        document = document.expanded()
+        report_precision(document, report)
+    return Conversion(
+        document, target, writing, False, recipe.result_bytes(document, target) if recipe else 0
+    )
 
 
-def report_precision(document: Document, method: str, report: Report) -> None:
-    for pixels in (
-        page.pixels for page in document.pages if page.pixels.itemsize >= 4 and method != "nearest"
-    ):
-        if pixels.dtype == np.float64 or (
-            pixels.dtype.kind != "f" and max(int(pixels.max()), -int(pixels.min())) > _EXACT_IN_FLOAT32
-        ):
-            return report(f"its {pixels.dtype} samples were interpolated as float32, to 24 bits")
-
-
-def resized(documents: Sequence[Document], settings: Resize) -> list[Document]:
-    """Resize every page. Those of a kind go in one call, which on a GPU is one batch."""
-    pages = [list(document.pages) for document in documents]
-    for alpha in (False, True):
-        places = [
-            (held, i) for held in pages for i, page in enumerate(held) if (page.alpha == "straight") == alpha
-        ]
-        if places:
-            given = [samples_of(held[index], settings.method) for held, index in places]
-            results = resize(given, **{**vars(settings), "alpha": alpha})
-            for (held, index), result in zip(places, results, strict=True):
-                held[index] = with_samples(held[index], result)
-    return [replace(document, pages=held) for document, held in zip(documents, pages, strict=True)]
+@contextlib.contextmanager
+def _written(target: Place) -> Iterator[BinaryIO]:
+    if isinstance(target, str | os.PathLike):
+        with atomic_write(target) as file, naming(target):
+            yield file
+    else:  # a failure sends nothing, and writers may seek
+        yield (whole := io.BytesIO())
+        target.write(whole.getbuffer())
+        target.flush()
 
 
 def convert_file(
-    source: StrPath,
-    target: StrPath,
-    change: Callable[[Document], Document],
+    source: Place,
+    target: Place,
+    change: Callable[[Document, Report], Document] | Recipe,
     method: str,
     options: FileOptions,
 ) -> tuple[Document, Document]:
     """Read, `change` and write. Returns the document before and after."""
-    refuse_overwriting(source, target)
-    report = warn_about(source)
-    before = read_image(
-        source, keep_indices=method == "nearest", max_pixels=options.max_pixels, report=report
-    )
-    output_format(target, options.format, before.format)  # a wrong name should not wait for the work
-    report_precision(before, method, report)
-    with naming(source):
-        after = change(before)
-    write_image(target, after, format=options.format, quality=options.quality, report=report)
-    return before, after
-
-
-def resize_one(
-    source: StrPath, target: StrPath, settings: Resize, options: FileOptions
-) -> tuple[Document, Document]:
-    def change(document: Document) -> Document:
-        check_sizes(document, settings, output_format(target, options.format, document.format))
-        return resized([document], settings)[0]
-
-    return convert_file(source, target, change, settings.method, options)
-
-
-def check_sizes(document: Document, settings: Resize, target: Format) -> None:
-    """Refuse, before the work, a result that the format or the memory cannot hold."""
-    for page in document.pages:
-        check_size(settings.size_for(page.pixels.shape[:2]), target)
-    memory.check_fits("the result", result_bytes(document, settings))
-
-
-def result_bytes(document: Document, settings: Resize) -> int:
-    arrays = [page.pixels for page in document.pages]
-    return sum(math.prod(settings.size_for(pixels.shape[:2])) * pixels[0, 0].nbytes for pixels in arrays)
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "standard input"
+    kind = format_named(options.format) if options.format else None
+    ending = usual_ending(options.format) if options.format else ""
+    if isinstance(target, str | os.PathLike):
+        if isinstance(source, str | os.PathLike):
+            refuse_overwriting(source, target)
+        if ending := ending_of(target):
+            kind = output_format(target, options.format)
+    with contextlib.ExitStack() as stack:
+        file = seekable(
+            stack.enter_context(Path(source).open("rb")) if isinstance(source, str | os.PathLike) else source
+        )
+        with naming(name):
+            how = change if isinstance(change, Recipe) else method
+            conversion = begin(file, (ending_of(name), ending), kind, how, options, warn_about(name))
+            before, report = conversion.document, conversion.writing.report
+            if not isinstance(change, Recipe):
+                conversion.document = change(before, report)
+            elif not conversion.is_untouched:
+                (conversion.document,) = resized([before], change, [report])
+        with _written(target) as result:
+            if conversion.is_untouched:
+                file.seek(0)
+                shutil.copyfileobj(file, result)
+            else:
+                conversion.write(result)
+    return before, conversion.document
 
 
 def resize_file(
@@ -130,26 +167,31 @@ def resize_file(
     method: str = "ddt",
     rule: str = "vote",
     align_corners: bool = False,
-    antialias: bool = True,
+    antialias: bool | str = True,
+    fit: str = "stretch",
+    box: Sequence[float] | None = None,
+    fill: float | Sequence[float] | str | None = None,
+    nodata: float | None = None,
+    only: str | None = None,
     backend: str = "auto",
     format: str | None = None,
     quality: int | None = None,
+    effort: int = 1,
     max_pixels: int = MAX_PIXELS,
 ) -> None:
     """Resize every page or frame of an image file, keeping its depth, alpha, profile and EXIF.
 
     The output has `format`, or else the format that its name's ending says, and appears whole or not at all.
-    `quality` is from 1 to 100, for JPEG, WebP and AVIF. Whatever the output cannot hold raises a
-    `LossWarning`. A file that is damaged, or has more than `max_pixels` pixels, raises `ValueError`.
-    The other arguments are those of `resize`.
+    `quality` is from 1 to 100, for JPEG, WebP and AVIF. An `effort` above 1, up to 9, takes longer and makes
+    a smaller file. `only` is "shrink" or "enlarge". `fill` may be a colour's name, and `nodata` is by default
+    the file's own. The other arguments are those of `Resize`.
+
+    Whatever the output cannot hold raises a `LossWarning`. A file that is damaged, or has more than
+    `max_pixels` pixels, raises `ValueError`, and so do labels that "nearest" cannot bring into the format.
     """
-    settings = Resize(
-        shape,
-        scale=scale,
-        method=method,
-        rule=rule,
-        align_corners=align_corners,
-        antialias=antialias,
-        backend=backend,
+    framing: dict[str, Any] = {"align_corners": align_corners, "antialias": antialias, "fit": fit, "box": box}
+    settings = Resize(shape, scale=scale, method=method, rule=rule, backend=backend, **framing)
+    options = FileOptions(format, quality, max_pixels, effort, nodata)
+    convert_file(
+        os.fspath(source), os.fspath(target), Recipe(settings, only, check_fill(fill)), method, options
     )
-    resize_one(source, target, settings, FileOptions(format, quality, max_pixels))

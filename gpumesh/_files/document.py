@@ -1,11 +1,13 @@
 """What an image file holds, in memory and in no particular format."""
 
+import operator
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumesh._files.directories import Tags
 from gpumesh._files.errors import Report
 
 # Above stitched panoramas and A0 scans at 600 dpi (558 million), below what a forged header asks for.
@@ -15,23 +17,40 @@ Colour = Literal["grey", "rgb", "cmyk", "palette"]
 COLOUR_CHANNELS: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4, "palette": 1}
 
 
-def full_palette(palette: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The palette with opaque black for each 8-bit index past its end."""
-    table = np.zeros((max(256, len(palette)), palette.shape[1]), np.uint8)
+def full_palette(palette: NDArray[np.uint8], length: int = 256) -> NDArray[np.uint8]:
+    """The palette with opaque black for each index past its end, up to `length`."""
+    table = np.zeros((max(length, len(palette)), palette.shape[1]), np.uint8)
     table[:, 3:] = 255
     table[: len(palette)] = palette
     return table
 
 
+class Regrid(NamedTuple):
+    """Where new pixels lie among the old: at `origin + step * new`. Pairs are (x, y), from pixel corners."""
+
+    origin: tuple[float, float]
+    step: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Metadata:
     icc: bytes | None = None
-    exif: dict[int, Any] = field(default_factory=dict)  # tag -> value; a sub-directory is a nested dict
+    exif: bytes = b""  # from its TIFF header on
     xmp: bytes | None = None
+    iptc: bytes | None = None
+    comments: tuple[bytes, ...] = ()
     dpi: tuple[float, float] | None = None  # (x, y)
+    density: tuple[int, int] | None = (
+        None  # the same without a unit, where it says that pixels are not square
+    )
     cicp: tuple[int, int] | None = None  # H.273 primaries and transfer, where they are not sRGB's
+    # What only one format has a place for.
     png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # (type, data) of text, gamma and the like
-    jpeg_segments: bytes = b""  # comments and IPTC data, with their markers
+    jpeg_segments: tuple[tuple[int, bytes], ...] = ()  # (marker, data) of Photoshop's data and further XMP
+    tiff_tags: Tags = field(default_factory=dict)  # georeferencing, calibration, axes and the like
+
+
+NO_METADATA = Metadata()
 
 
 @dataclass(frozen=True)
@@ -45,7 +64,9 @@ class Page:
     transparent: tuple[int, ...] | None = None  # the one colour that stands for transparency
     bilevel: bool = False  # stored as one bit a pixel; here the pixels are 0 and 255
     duration: float = 0.0  # milliseconds
-    metadata: Metadata = field(default_factory=Metadata)
+    metadata: Metadata = field(default_factory=lambda: NO_METADATA)
+    top: int | None = None  # the value of white, where that is not the highest of the dtype
+    nodata: float | None = None  # the value that marks a sample as missing
 
     @classmethod
     def from_array(cls, array: NDArray[Any]) -> Self:
@@ -58,13 +79,37 @@ class Page:
             pixels, "rgb" if channels in (3, 4) else "grey", "straight" if channels in (2, 4) else None
         )
 
+    def at_full_scale(self) -> Self:
+        """With white at the highest value of the dtype."""
+        if self.top is None:
+            return self
+        top, dtype = self.top, self.pixels.dtype
+
+        def widened(values: Any) -> Any:
+            return np.rint(np.clip(np.divide(values, top), 0, 1) * np.iinfo(dtype).max).astype(dtype)
+
+        pixels = (
+            widened(np.arange(top + 1)).take(self.pixels, mode="clip")
+            if top < 65536
+            else widened(self.pixels)
+        )
+        key = self.transparent and tuple(widened(self.transparent).tolist())
+        nodata = float(widened(self.nodata)) if self.nodata is not None and 0 <= self.nodata <= top else None
+        return replace(self, pixels=pixels, transparent=key, nodata=nodata, top=None)
+
     def expanded(self) -> Self:
         """The same image in plain samples that can be interpolated: no palette, colour key or single bits."""
+        if self.top is not None:
+            return self.at_full_scale().expanded()
+        if self.palette is not None and self.nodata in range(len(self.palette)):
+            table = np.pad(self.palette, ((0, 0), (0, 4 - self.palette.shape[1])), constant_values=255)
+            table[int(self.nodata or 0), 3] = 0
+            return replace(self, palette=table, nodata=None).expanded()
         if self.palette is not None:
             table = full_palette(self.palette)
             alpha: Literal["straight"] | None = "straight" if table.shape[1] == 4 else None
             pixels = table.take(self.pixels[..., 0], axis=0, mode="clip")
-            return replace(self, pixels=pixels, colour="rgb", alpha=alpha, palette=None)
+            return replace(self, pixels=pixels, colour="rgb", alpha=alpha, palette=None, nodata=None)
         if self.transparent is not None:
             opacity = (self.pixels != self.transparent).any(axis=2, keepdims=True).astype(self.pixels.dtype)
             pixels = np.concatenate([self.pixels, opacity * np.iinfo(self.pixels.dtype).max], axis=2)
@@ -81,6 +126,11 @@ class Document:
     plays: int | None = None  # how often an animation runs, 0 for ever; None if it is no animation
     lossy: bool = False
     chroma: str = "4:4:4"  # the subsampling that the file had, which a lossy output is given too
+    was_turned: bool = False  # the file holds its pixels in another orientation
+
+    def expanded(self) -> Self:
+        pages = [page.expanded() for page in self.pages]
+        return self if all(map(operator.is_, pages, self.pages)) else replace(self, pages=pages)
 
 
 @dataclass

@@ -15,8 +15,32 @@ class LossWarning(UserWarning):
     """Something in the input, such as alpha, depth or a track, does not reach the output."""
 
 
+class Advice(str):
+    """A sentence for a `Report` on what may be a mistake. It is no loss, so refusing losses lets it pass."""
+
+
+class AdviceWarning(UserWarning):
+    pass
+
+
 def warn_about(path: StrPath) -> Report:
-    return lambda loss: warnings.warn(f"{os.fspath(path)}: {loss}", LossWarning, stacklevel=2)
+    def warn(sentence: str) -> None:
+        category = AdviceWarning if isinstance(sentence, Advice) else LossWarning
+        warnings.warn(f"{os.fspath(path)}: {sentence}", category, stacklevel=2)
+
+    return warn
+
+
+def once(report: Report) -> Report:
+    """The frames of an animation would each report the same loss."""
+    said: set[str] = set()
+
+    def report_new(loss: str) -> None:
+        if loss not in said:
+            said.add(loss)
+            report(loss)
+
+    return report_new
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,13 @@ def target(tmp_path):
     return tmp_path / "out"
 
 
+def in_processes(monkeypatch, forks):
+    monkeypatch.setattr(folder, "_FILES_WORTH_FORKING", 1)
+    monkeypatch.setattr(folder, "_FILES_WORTH_INTERPRETERS", 1)
+    monkeypatch.setattr(folder, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(processes, "can_fork", lambda: forks)
+
+
 def unbroken(source, **options):
     gm.resize_folder(source, source.parent / "unbroken", **{"scale": 2, **options})
     return contents(source.parent / "unbroken")
@@ -44,22 +52,40 @@ def test_the_tree_is_mirrored_with_the_bytes_of_single_files(source, target, tmp
         assert data == (tmp_path / "single" / name).read_bytes()
 
 
-def test_processes_write_what_threads_do_and_outlive_the_death_of_one(source, target, monkeypatch):
-    expected, send = unbroken(source), processes._Process._send
+@pytest.mark.parametrize("forks", [True, False])
+def test_processes_write_what_threads_do_and_outlive_the_death_of_one(source, target, monkeypatch, forks):
+    expected, answer, killed = unbroken(source), processes._Pool._answer, []
 
-    def kill_once(process, message):
-        if isinstance(message, list) and len(message) == 8:
-            process._child.kill()
-            process._child.wait()
-        send(process, message)
+    def kill_once(pool, process):
+        outcomes = answer(pool, process)
+        if not killed:
+            killed.append(os.kill(process._id, signal.SIGKILL))
+        return outcomes
 
-    monkeypatch.setattr(folder, "_FILES_WORTH_PROCESSES", 1)
-    monkeypatch.setattr(folder, "get_num_threads", lambda: 2)
-    monkeypatch.setattr(processes._Process, "_send", kill_once)
-    summary = gm.resize_folder(source, target, scale=2)
-    assert (summary.written, [why[:13] for _, why in summary.failures]) == (7, ["a worker died"])
-    assert gm.resize_folder(source, target, scale=2).written == 1
+    in_processes(monkeypatch, forks)
+    monkeypatch.setattr(processes._Pool, "_answer", kill_once)
+    failed = gm.resize_folder(source, target, scale=2).failed
+    assert killed and failed <= 1
+    assert gm.resize_folder(source, target, scale=2).written == failed
     assert contents(target) == expected
+
+
+def test_a_file_that_crashes_its_decoder_fails_alone(tmp_path, target, monkeypatch):
+    source, decode = make_tree(tmp_path / "in", 100), worker.Worker._decode  # several files a share
+
+    def crash(self, task):
+        return os._exit(9) if task.source == "a/0049.jpg" else decode(self, task)
+
+    in_processes(monkeypatch, forks=True)
+    monkeypatch.setattr(worker.Worker, "_decode", crash)
+    summary = gm.resize_folder(source, target, scale=2)
+    assert (summary.written, len(images_in(target))) == (99, 99)
+    assert [(path.name, why[:13]) for path, why in summary.failures] == [("0049.jpg", "a worker died")]
+
+
+def test_a_program_with_threads_is_not_forked():
+    with ThreadPoolExecutor(1) as pool:
+        assert not pool.submit(processes.can_fork).result()
 
 
 def test_a_gpu_gets_mixed_sizes_in_one_batch(source, target, monkeypatch):
@@ -67,7 +93,9 @@ def test_a_gpu_gets_mixed_sizes_in_one_batch(source, target, monkeypatch):
     (source / "bad.png").write_bytes(b"no image")
     save(source / "alpha.png", noise((5, 4, 4)))
     expected = unbroken(source, backend="cpu")
-    monkeypatch.setattr(worker, "resized", lambda held, how: batches.append(len(held)) or resized(held, how))
+    monkeypatch.setattr(
+        worker, "resized", lambda held, *how: batches.append(len(held)) or resized(held, *how)
+    )
     assert gm.resize_folder(source, target, scale=2, backend="cuda").failed == 1
     assert (batches, contents(target)) == ([9], expected)
 
@@ -132,7 +160,7 @@ def test_kill_and_resume_equals_an_unbroken_run(tmp_path, target):
 @pytest.mark.parametrize("where", ["image", "journal"])
 def test_a_full_disk_stops_the_run_and_it_resumes(source, target, monkeypatch, where):
     expected, calls = unbroken(source), []
-    owner, name = (worker, "encode") if where == "image" else (journal.Journal, "append")
+    owner, name = (worker.Conversion, "write") if where == "image" else (journal.Journal, "append")
     real = getattr(owner, name)
 
     def fill_up(first, second, *rest):

@@ -2,7 +2,9 @@
 
 import os
 import signal
+import time
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -60,7 +62,7 @@ def test_a_file_that_kills_each_worker_is_reported_and_the_rest_go_on(tmp_path, 
     monkeypatch.setattr(Worker, "_decode", decode)
     monkeypatch.setattr(ray_data, "set_num_threads", lambda _: None)
     make_tree(tmp_path / "in", 7)
-    worker = Worker(tmp_path / "in", tmp_path, gm.Resize(scale=2), folder.FileOptions())
+    worker = Worker(tmp_path / "in", tmp_path, folder.Recipe(gm.Resize(scale=2)), folder.FileOptions())
     tasks = [ray_data.Task(path.name, path.name, 0, 0) for path in sorted((tmp_path / "in").glob("0*"))]
     (offset,) = ray_data._write_shares(tasks, 9, tmp_path / ray_data._TASK_LIST)
     for _ in range(3):  # as Ray would, with a new actor each time
@@ -104,8 +106,67 @@ def test_a_read_only_batch_of_any_layout(shape, layout):
 
 def test_one_actor_for_each_gpu_or_else_for_each_cpu():
     nodes = [{"CPU": 8}, {"CPU": 16, "GPU": 4}, {"CPU": 12, "GPU": 2}]
-    assert ray_data.actor_pool(nodes, "auto") == (6, 4, 1)
-    assert ray_data.actor_pool(nodes, "cpu") == (36, 1, 0)
-    assert ray_data.actor_pool(nodes[:1], "auto") == (8, 1, 0)
+    assert ray_data.actor_pool(nodes, "auto", may_grow=False) == (6, 4, 1)
+    assert ray_data.actor_pool(nodes, "cpu", may_grow=False) == (36, 1, 0)
+    assert ray_data.actor_pool(nodes[:1], "auto", may_grow=False) == (8, 1, 0)
     with pytest.raises(RuntimeError, match="no GPU"):
-        ray_data.actor_pool(nodes[:1], "cuda")
+        ray_data.actor_pool(nodes[:1], "cuda", may_grow=False)
+
+
+@pytest.mark.parametrize(("backend", "lacks", "gpus"), [("cuda", "GPU", 1), ("auto", "CPU", 0)])
+def test_a_cluster_with_no_workers_yet_is_asked_for_them(ray, tmp_path, backend, lacks, gpus):
+    head = mock.Mock(**{"nodes.return_value": [{"Alive": True, "Resources": {"memory": 1e9}}]})
+    head.data.ActorPoolStrategy = ray.data.ActorPoolStrategy
+    worker = Worker(
+        tmp_path, tmp_path, folder.Recipe(gm.Resize(scale=2, backend=backend)), folder.FileOptions()
+    )
+    with pytest.warns(UserWarning, match=f"no {lacks} yet"):
+        ray_data._dataset(head, worker, [ray_data.Task("a", "a", 0, 0)] * 1000, 1000, may_grow=True)
+    asked = head.data.from_items().map_batches.call_args.kwargs
+    assert (asked["num_gpus"], asked["compute"].initial_size, asked["compute"].max_size) == (gpus, 1, 250)
+
+
+@pytest.mark.slow
+def test_the_pool_grows_into_resources_that_it_was_not_planned_for(ray, tmp_path, monkeypatch):
+    @dataclass(frozen=True)
+    class Slow(Worker):
+        def convert(self, task):
+            (tmp_path / f"actor-{os.getpid()}").touch()
+            time.sleep(0.5 if len(list(tmp_path.glob("actor-*"))) < 2 else 0)
+            return super().convert(task)
+
+    monkeypatch.setattr(folder, "Worker", Slow)
+    monkeypatch.setattr(ray_data, "actor_pool", lambda *_: ray_data.Pool(0, 1, 0))
+    with pytest.warns(UserWarning, match="no CPU yet"):  # "auto" is the connection that is open
+        summary = gm.resize_folder(make_tree(tmp_path / "in", 120), tmp_path / "out", scale=2, ray="auto")
+    assert (summary.written, len(list(tmp_path.glob("actor-*")))) == (120, 2)
+
+
+@pytest.fixture
+def unstarted(monkeypatch):
+    """Ray, with an `init` that starts nothing and only sets a handler, as the real one does."""
+    import ray
+
+    monkeypatch.setattr(ray, "is_initialized", lambda: False)
+    monkeypatch.setattr(ray, "shutdown", mock.Mock())
+    monkeypatch.setattr(
+        ray, "init", mock.Mock(side_effect=lambda *_, **__: signal.signal(signal.SIGTERM, print))
+    )
+    monkeypatch.setenv("RAY_ADDRESS", "local")
+    return ray
+
+
+@pytest.mark.parametrize("address", ["local", " Local", "", "auto"])
+@pytest.mark.parametrize("name", ["node.Node.start_api_server", "ray_constants.ENABLE_RAY_CLUSTER"])
+def test_no_local_instance_starts_if_a_private_name_has_moved(unstarted, monkeypatch, name, address):
+    monkeypatch.delattr(f"ray._private.{name}")
+    with pytest.raises(RuntimeError, match="cannot be kept off the network"), ray_data.connected(address):
+        pass
+    unstarted.init.assert_not_called()
+
+
+def test_the_callers_handler_for_sigterm_comes_back(unstarted):
+    before = signal.getsignal(signal.SIGTERM)
+    with ray_data.connected("local"):
+        assert signal.getsignal(signal.SIGTERM) is print
+    assert signal.getsignal(signal.SIGTERM) is before

@@ -16,7 +16,9 @@ from support.files import pixels_of, save
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
-from gpumesh._files.codecs import tiff_writer
+from gpumesh._files import exif as exif_blocks
+from gpumesh._files.codecs.tiff import writer as tiff_writer
+from gpumesh._files.directories import Value
 from gpumesh._files.document import Document, Metadata, Page
 from gpumesh._files.formats import FORMATS
 from gpumesh._files.images import decode, read_image, write_image
@@ -27,10 +29,12 @@ PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 WITH_METADATA = ["png", "jpg", "tif", "webp", "avif"]
 
 
-@pytest.fixture
-def no_extras(monkeypatch):
-    for codec in ("tiff", "avif"):
-        monkeypatch.setattr(f"gpumesh._files.codecs.{codec}.optional", lambda name: None)
+def exif_of(tags):
+    return exif_blocks.from_tags(tags)
+
+
+def model(name):
+    return exif_of({Base.Model: Value.of_text(name)})
 
 
 def first_page(path, **options):
@@ -113,7 +117,7 @@ def test_wide_integers_are_interpolated_without_wrapping(tmp_path):
 def test_tiff_pages_strips_and_bigtiff(tmp_path, monkeypatch, big_from):
     monkeypatch.setattr(tiff_writer, "_BIG_FROM_BYTES", big_from)
     arrays = [noise((301, 333, 3)), noise((5, 7), np.uint16), noise((9, 13)) > 127]
-    metadata = Metadata(exif={IFD.Exif: {Base.LensModel: "wide"}})
+    metadata = Metadata(exif=exif_of({IFD.Exif: {Base.LensModel: Value.of_text(b"wide")}}))
     write_image(
         tmp_path / "out.tif", Document([replace(Page.from_array(a), metadata=metadata) for a in arrays])
     )
@@ -125,16 +129,14 @@ def test_tiff_pages_strips_and_bigtiff(tmp_path, monkeypatch, big_from):
 
 
 def test_a_missing_extra_is_named_with_what_it_costs(tmp_path, no_extras):
-    tifffile.imwrite(tmp_path / "deep.tif", noise((6, 8, 3), np.uint16), photometric="rgb")
-    tifffile.imwrite(tmp_path / "float.tif", noise((6, 8, 3), np.float32), photometric="rgb")
+    tifffile.imwrite(tmp_path / "lerc.tif", noise((6, 8), np.float32), compression="lerc")
     (tmp_path / "deep.avif").write_bytes(
         imagecodecs.avif_encode(ramp().astype(np.uint16) * 4, bitspersample=10)
     )
-    for name in ("deep.tif", "deep.avif"):
-        with pytest.warns(gm.LossWarning, match=rf"{name}: .* read as 8-bit.*\.\[formats\]"):
-            assert first_page(tmp_path / name).pixels.dtype == np.uint8
-    with pytest.raises(ImportError, match=r"float.tif: .*\.\[formats\]"):
-        read_image(tmp_path / "float.tif")
+    with pytest.warns(gm.LossWarning, match=r"deep.avif: .* read as 8-bit.*\.\[formats\]"):
+        assert first_page(tmp_path / "deep.avif").pixels.dtype == np.uint8
+    with pytest.raises(ImportError, match=r"lerc.tif: .*LERC .*\.\[formats\]"):
+        read_image(tmp_path / "lerc.tif")
 
 
 def test_deep_avif_keeps_its_depth_and_transfer(tmp_path):
@@ -196,7 +198,8 @@ def test_a_mask_keeps_its_indices_only_under_nearest(tmp_path, ending):
     with Image.open(target) as result:
         assert (result.mode, result.getpalette()) == ("P", mask.getpalette())
         assert_same_bytes(np.asarray(result), np.asarray(mask).repeat(3, 0).repeat(3, 1))
-    gm.resize_file(source, tmp_path / "smooth.png", scale=3)
+    with pytest.warns(UserWarning, match="looks like a mask"):
+        gm.resize_file(source, tmp_path / "smooth.png", scale=3)
     assert_same_bytes(pixels_of(tmp_path / "smooth.png"), gm.resize(np.asarray(mask.convert("RGB")), scale=3))
 
 
@@ -290,9 +293,11 @@ RGB = Page.from_array(ramp())
         (noise((4, 4)), "pbm", "black or white"),
         (Page(noise((4, 4, 4)), "cmyk"), "png", "CMYK"),
         (Page(noise((4, 4, 1)), "palette", palette=noise((256, 3))), "jpg", "indices were replaced"),
-        (replace(RGB, metadata=Metadata(icc=PROFILE, exif={Base.Model: "x"})), "bmp", "ICC profile and EXIF"),
-        (replace(RGB, metadata=Metadata(exif={Base.Model: "x" * 70000})), "jpg", "64 KB of EXIF"),
-        (replace(RGB, metadata=Metadata(exif={Base.Orientation: "up"})), "jpg", "0x0112 is malformed"),
+        (replace(RGB, metadata=Metadata(icc=PROFILE, exif=model(b"x"))), "bmp", "ICC profile and EXIF"),
+        (replace(RGB, metadata=Metadata(exif=model(b"x" * 70000))), "jpg", "64 KB of EXIF"),
+        (replace(RGB, metadata=Metadata(dpi=(300, 300))), "webp", "drops the resolution"),
+        (replace(RGB, metadata=Metadata(density=(2, 1))), "bmp", "drops the pixels' aspect"),
+        (replace(RGB, metadata=Metadata(comments=(b"note",))), "bmp", "drops the comment"),
         (replace(RGB, metadata=Metadata(cicp=(9, 16))), "jpg", "primaries and transfer"),
         (Document([RGB, RGB]), "png", "several pages: only the first"),
         (Document([RGB, RGB], plays=0), "jpg", "animation: only its first frame"),

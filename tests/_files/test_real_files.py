@@ -12,6 +12,8 @@ from support.images import assert_same_bytes
 
 import gpumesh as gm
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* looks like a mask")
+
 
 def doubled(pixels, **options):
     return gm.resize(pixels, scale=2, **options)

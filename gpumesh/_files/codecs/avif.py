@@ -1,5 +1,6 @@
 """AVIF: through Pillow, which keeps metadata but only 8 bits, and imagecodecs, which does the reverse."""
 
+import contextlib
 import re
 import struct
 from dataclasses import replace
@@ -8,7 +9,9 @@ from typing import BinaryIO
 
 import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
+from PIL.ImageFile import ImageFile
 
+from gpumesh._files import exif
 from gpumesh._files.adapt import as_rgb, with_dtype, without_grey_profile
 from gpumesh._files.codecs import DEFAULT_QUALITY, INSTALL_FORMATS, Writing, non_srgb, optional, pillow
 from gpumesh._files.document import Document, Page, Reading
@@ -43,8 +46,22 @@ def _deepened(pages: list[Page], data: bytes, bits: int, reading: Reading) -> li
     ]
 
 
+def _speed(writing: Writing) -> int:
+    return 6 - writing.effort // 2
+
+
+def _upright(image: ImageFile, page: Page, reading: Reading) -> Page:
+    """Where the container turns the image, Pillow says so by writing the EXIF anew, which spoils its text."""
+    orientation = exif.orientation_of(page.metadata)
+    with contextlib.suppress(AttributeError, IndexError):
+        block = exif.checked(image._decoder.get_info()[4], reading.report)  # type: ignore[attr-defined]
+        page = replace(page, metadata=replace(page.metadata, exif=block))
+    return exif.upright(page, orientation)
+
+
 def read(file: BinaryIO, reading: Reading) -> Document:
-    pages = pillow.frames_of(pillow.opened(AvifImageFile, file, reading), reading)
+    image = pillow.opened(AvifImageFile, file, reading)
+    pages = pillow.frames_of(image, reading)
     file.seek(0)
     data = file.read()
     flags, metadata = _coding_flags(data), replace(pages[0].metadata, cicp=_cicp(data))
@@ -52,7 +69,9 @@ def read(file: BinaryIO, reading: Reading) -> Document:
     if flags & _HIGH_DEPTH:
         pages = _deepened(pages, data, 12 if flags & _TWELVE_BITS else 10, reading)
     chroma = "4:2:0" if flags & _HALF_HEIGHT else "4:2:2" if flags & _HALF_WIDTH else "4:4:4"
-    return Document(pages, plays=0 if len(pages) > 1 else None, lossy=True, chroma=chroma)
+    turned, plays = exif.orientation_of(metadata) > 1, 0 if len(pages) > 1 else None
+    pages = [_upright(image, page, reading) for page in pages]
+    return Document(pages, plays=plays, lossy=True, chroma=chroma, was_turned=turned)
 
 
 def _write_deep(imagecodecs: ModuleType, document: Document, file: BinaryIO, writing: Writing) -> None:
@@ -66,7 +85,7 @@ def _write_deep(imagecodecs: ModuleType, document: Document, file: BinaryIO, wri
     encoded = imagecodecs.avif_encode(
         narrowed[page.pixels],
         level=writing.quality or DEFAULT_QUALITY,
-        speed=6,
+        speed=_speed(writing),
         bitspersample=_WRITTEN_BITS,
         pixelformat="yuv" + document.chroma.replace(":", ""),
         primaries=primaries,
@@ -86,6 +105,9 @@ def _write_8_bits(document: Document, label: str, file: BinaryIO, writing: Writi
     if document.plays:
         writing.report("AVIF output drops the loop count and plays for ever")
     first, *others = map(pillow.image_of, pages)
+    options = pillow.metadata_options(pages[0])
+    if "exif" in options:  # Pillow writes anew a block that has an orientation
+        options["exif"] = exif.PREFIX + exif.with_orientation(exif.block_for(pages[0]), None)
     first.save(
         file,
         "AVIF",
@@ -95,7 +117,8 @@ def _write_8_bits(document: Document, label: str, file: BinaryIO, writing: Writi
         quality=writing.quality or DEFAULT_QUALITY,
         subsampling="4:0:0" if pages[0].colour == "grey" else document.chroma,
         max_threads=_THREADS,
-        **pillow.metadata_options(pages[0], writing.report),
+        speed=_speed(writing),
+        **options,
     )
 
 

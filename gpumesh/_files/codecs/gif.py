@@ -1,5 +1,6 @@
 """GIF. Pillow decodes it and compresses each frame; its own writer would merge frames that are equal."""
 
+import io
 import struct
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -28,10 +29,39 @@ def _with_clear_index(page: Page, index: int | None) -> Page:
     return replace(page, palette=palette)
 
 
+def _frame_ends(data: bytes) -> list[tuple[int, int]]:
+    """The right and bottom edge of each frame."""
+
+    def past_colours(flags: int, start: int) -> int:
+        return start + (6 << (flags & 7) if flags & 0x80 else 0)
+
+    ends, at = [], past_colours(data[10], 13)
+    while at + 10 < len(data) and (kind := data[at : at + 1]) != b";":
+        if kind == b",":
+            left, top, width, height, flags = struct.unpack_from("<4HB", data, at + 1)
+            ends.append((left + width, top + height))
+            at = past_colours(flags, at + 10) - 1
+        if kind in b",!":  # two bytes, and then blocks that each start with their length
+            at += 2
+            while at < len(data) and data[at]:
+                at += 1 + data[at]
+        at += 1
+    return ends
+
+
+def _frames(data: bytes, reading: Reading) -> tuple[list[Page], dict[Any, Any]]:
+    """As browsers show them: the screen grows to hold the first frame, and cuts off the later ones."""
+    ends = [struct.unpack_from("<2H", data, 6), *_frame_ends(data)]
+    (width, height), canvas = np.max(ends[:2], axis=0), np.max(ends, axis=0).clip(max=65535)
+    widened = io.BytesIO(data[:6] + struct.pack("<2H", *canvas) + data[10:])
+    image = pillow.opened(GifImagePlugin.GifImageFile, widened, reading)
+    info = dict(image.info)
+    return [replace(p, pixels=p.pixels[:height, :width]) for p in pillow.frames_of(image, reading)], info
+
+
 def read(file: BinaryIO, reading: Reading) -> Document:
-    image = pillow.opened(GifImagePlugin.GifImageFile, file, reading)
-    clear, repeats = image.info.get("transparency"), image.info.get("loop")
-    first, *others = pillow.frames_of(image, reading)
+    (first, *others), info = _frames(file.read(), reading)
+    clear, repeats = info.get("transparency"), info.get("loop")
     first = _with_clear_index(first, clear)
     if not others:
         return Document([first])
@@ -100,6 +130,9 @@ def write(document: Document, file: BinaryIO, writing: Writing) -> None:
         file.write(
             b"!\xff\x0bNETSCAPE2.0" + struct.pack("<BBHB", 3, 1, min(max(document.plays - 1, 0), 65535), 0)
         )
+    for comment in document.pages[0].metadata.comments:
+        blocks = [comment[start : start + 255] for start in range(0, len(comment), 255)]
+        file.writelines([b"!\xfe", *(bytes([len(block)]) + block for block in blocks), b"\0"])
     see_through = any(clear is not None for _, clear in frames)
     for (page, clear), duration in zip(frames, durations, strict=True):
         options: dict[str, Any] = {

@@ -1,17 +1,20 @@
 """Between pages and Pillow's images, for the formats that Pillow decodes and encodes."""
 
 import contextlib
+import io
 import itertools
+import os
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 from PIL.ImageFile import ImageFile
 
-from gpumesh._files import exif
+from gpumesh._files import exif, xmp
 from gpumesh._files.document import Document, Metadata, Page, PixelLimitError, Reading
 from gpumesh._files.errors import Report
 
@@ -58,12 +61,14 @@ def opened(kind: type[ImageFile], file: BinaryIO, reading: Reading) -> ImageFile
     raise PixelLimitError(None, reading.max_pixels)
 
 
+def palette_of(image: Image.Image, mode: str) -> NDArray[np.uint8]:
+    return np.array(image.getpalette(mode) or [0] * len(mode), np.uint8).reshape(-1, len(mode))
+
+
 def page_of(image: Image.Image) -> Page:
     """The current frame's pixels, without metadata."""
     if image.mode == "P":
-        indices = np.asarray(image)[..., None]
-        palette = np.array(image.getpalette("RGB") or [0, 0, 0], np.uint8).reshape(-1, 3)
-        return Page(indices, "palette", palette=palette)
+        return Page(np.asarray(image)[..., None], "palette", palette=palette_of(image, "RGB"))
     if image.mode == "CMYK":
         return Page(np.asarray(image), "cmyk")
     if image.mode not in ("1", "L", "LA", "RGB", "RGBA", "I", "F") and not image.mode.startswith("I;16"):
@@ -77,8 +82,9 @@ def metadata_of(image: Image.Image, report: Report) -> Metadata:
     dpi = info.get("dpi")
     return Metadata(
         icc=info.get("icc_profile") or None,
-        exif=exif.parse(info.get("exif"), report),
+        exif=exif.checked(info.get("exif"), report),
         xmp=info.get("xmp") or None,
+        comments=(info["comment"],) if info.get("comment") else (),
         dpi=(float(dpi[0]), float(dpi[1])) if dpi and all(0 < value < 65536 for value in dpi) else None,
     )
 
@@ -112,11 +118,26 @@ def image_of(page: Page) -> Image.Image:
     return image
 
 
-def metadata_options(page: Page, report: Report) -> dict[str, Any]:
+def metadata_options(page: Page) -> dict[str, Any]:
     """The keywords by which `Image.save` takes the page's metadata."""
-    metadata = page.metadata
-    options = {"icc_profile": metadata.icc, "xmp": metadata.xmp, "dpi": metadata.dpi}
-    return {name: value for name, value in {**options, "exif": exif.block_for(page, report)}.items() if value}
+    metadata, block = page.metadata, exif.block_for(page)
+    options = {"icc_profile": metadata.icc, "xmp": xmp.packet_for(page), "dpi": metadata.dpi}
+    return {
+        name: value for name, value in {**options, "exif": block and exif.PREFIX + block}.items() if value
+    }
+
+
+def encoded(image: Image.Image, format: str, **options: Any) -> bytes:
+    """The image as a file. Given a real one, Pillow would not notice a write that a full disk cuts short."""
+    if threading.active_count() > 1 and format == "JPEG" and hasattr(os, "memfd_create"):
+        # It lets other threads run only while it writes to a descriptor.
+        with contextlib.suppress(OSError), io.FileIO(os.memfd_create("image"), "r+") as file:
+            image.save(file, format, **options)
+            file.seek(0)
+            if (data := file.readall()).endswith(b"\xff\xd9"):
+                return data
+    image.save(memory := io.BytesIO(), format, **options)
+    return memory.getvalue()
 
 
 def whole_durations(document: Document, unit: int = 1) -> list[int]:

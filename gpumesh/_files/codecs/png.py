@@ -1,6 +1,7 @@
-"""PNG and animated PNG, at every depth. The chunks are handled here, and Pillow does the decompression.
+"""PNG and animated PNG, at every depth.
 
-Pillow alone would narrow 16-bit colour, misread colour keys, drop chunks and merge equal frames.
+Pillow would be several times slower, and would narrow 16-bit colour, misread colour keys, drop chunks and
+merge equal frames.
 """
 
 import itertools
@@ -14,16 +15,19 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumesh._files import exif
+from gpumesh._files import exif, xmp
 from gpumesh._files.adapt import from_unit, to_unit, with_alpha
-from gpumesh._files.codecs import Writing, non_srgb
+from gpumesh._files.codecs import Writing, non_srgb, what_follows
 from gpumesh._files.codecs import png_pixels as raw
 from gpumesh._files.codecs.png_pixels import Chunk, Header
 from gpumesh._files.document import Document, Metadata, Page, Reading
 from gpumesh._files.errors import Report
 
-# Chunks that stay true whatever happens to the pixels' positions.
-_COPIED = {b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt"}
+# Chunks that stay true whatever happens to the pixels' positions, and one that `measures` keeps true.
+_COPIED = {b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"pCAL", b"sCAL"}
+# Those that are read into the page, and hints for viewers that describe only the old file.
+_HANDLED = {b"IHDR", b"PLTE", b"IDAT", b"tRNS", b"iCCP", b"cICP", b"eXIf", b"pHYs", b"acTL", b"fcTL", b"fdAT"}
+_HINTS = {b"bKGD", b"hIST", b"sBIT", b"sPLT", b"tIME", b"iDOT", b"oFFs", b"vpAg", b"caNv"}
 _XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
 _LONGEST_PROFILE = 1 << 26
 _FRAME_CONTROL = struct.Struct(">5I2H2B")
@@ -43,6 +47,8 @@ def _header(chunks: list[Chunk]) -> Header:
     header = Header.parse(chunks[0][1])
     if header.depth not in raw.DEPTHS.get(header.colour_type, ()):
         raise ValueError(f"there is no colour type {header.colour_type} with {header.depth} bits")
+    if header.interlace > 1:
+        raise ValueError(f"there is no interlace method {header.interlace}")
     return header
 
 
@@ -72,17 +78,22 @@ def _profile(data: bytes, report: Report) -> bytes | None:
 
 def _metadata(chunks: list[Chunk], report: Report) -> Metadata:
     named = dict(chunks)
-    xmp = next((chunk for chunk in chunks if chunk[0] == b"iTXt" and chunk[1].startswith(_XMP_START)), None)
+    packet = next((each for each in chunks if each[0] == b"iTXt" and each[1].startswith(_XMP_START)), None)
     x, y, in_metres = struct.unpack_from(">IIB", named.get(b"pHYs", b"").ljust(9, b"\0"))
-    known_size = in_metres and 0 < min(x, y) <= max(x, y) < 65536 / _INCH
-    copied = _COPIED if known_size else _COPIED | {b"pHYs"}  # without a unit it is the pixels' aspect
+    dpi = exif.dots_per_inch(x * _INCH, y * _INCH, None) if in_metres else None
+    # The case of a name's last letter tells whether an editor that does not know the chunk may copy it.
+    unknown = named.keys() - _COPIED - _HANDLED - _HINTS
+    copied = _COPIED | {kind for kind in unknown if kind[3:].islower()}
+    for kind in sorted(unknown - copied):
+        report(f"its {kind.decode('ascii', 'replace')} chunk speaks of the old pixels and was dropped")
     return Metadata(
         icc=_profile(named[b"iCCP"], report) if b"iCCP" in named else None,
-        exif=exif.parse(named.get(b"eXIf"), report),
-        xmp=xmp[1][len(_XMP_START) :] if xmp else None,
-        dpi=(x * _INCH, y * _INCH) if known_size else None,
+        exif=exif.checked(named.get(b"eXIf"), report),
+        xmp=packet[1][len(_XMP_START) :] if packet else None,
+        dpi=dpi,
+        density=(x, y) if x and y and x != y and not dpi else None,
         cicp=non_srgb(*named[b"cICP"][:2]) if len(named.get(b"cICP", b"")) == 4 else None,
-        png_chunks=tuple(chunk for chunk in chunks if chunk[0] in copied and chunk is not xmp),
+        png_chunks=tuple(chunk for chunk in chunks if chunk[0] in copied and chunk is not packet),
     )
 
 
@@ -96,11 +107,13 @@ def _page(header: Header, stream: list[bytes], named: dict[bytes, bytes]) -> Pag
             opacity = np.frombuffer(clear.ljust(len(palette), b"\xff"), np.uint8, len(palette))
             palette = np.column_stack([palette, opacity])
         return Page(samples, "palette", palette=palette)
-    page = Page.from_array(samples)
+    top = 2**header.depth - 1
+    page = Page.from_array(samples[..., 0] > 0 if top == 1 else samples)
+    if 1 < top < 255:
+        page = replace(page, top=top)
     if page.alpha or not clear or len(clear) != 2 * samples.shape[2]:
         return page
-    top = 2**header.depth - 1
-    key = [(int(value) & top) * max(1, 255 // top) for value in np.frombuffer(clear, ">u2")]
+    key = [(int(value) & top) * (255 if top == 1 else 1) for value in np.frombuffer(clear, ">u2")]
     return replace(page, transparent=tuple(key))
 
 
@@ -145,6 +158,8 @@ def read(file: BinaryIO, reading: Reading) -> Document:
     header = _header(chunks)
     reading.admit(header.width, header.height)
     chunks += following
+    if after := what_follows(file.read()[4:]):
+        reading.report(f"only the image was read, not the {after} stored after it")
     named, metadata = dict(chunks), _metadata(chunks, reading.report)
     frames = _frames(chunks, animated=b"acTL" in named)
     if sum(frame.control is not None for frame in frames) < int.from_bytes(named.get(b"acTL", b"")[:4]):
@@ -159,19 +174,25 @@ def read(file: BinaryIO, reading: Reading) -> Document:
     return Document(pages, plays=int.from_bytes(named[b"acTL"][4:]))
 
 
-def _descriptive_chunks(page: Page, report: Report) -> Iterator[Chunk]:
+def _descriptive_chunks(page: Page) -> Iterator[Chunk]:
     metadata = page.metadata
     if metadata.cicp:
         yield b"cICP", bytes([*metadata.cicp, 0, 1])
     if metadata.icc:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
     yield from metadata.png_chunks
-    if metadata.dpi:
-        yield b"pHYs", struct.pack(">IIB", *(round(dots / _INCH) for dots in metadata.dpi), 1)
+    for comment in metadata.comments:
+        text = comment.replace(b"\0", b"")
+        is_utf8 = not text.isascii() and text.decode(errors="ignore").encode() == text
+        yield (b"iTXt", b"Comment\0\0\0\0\0" + text) if is_utf8 else (b"tEXt", b"Comment\0" + text)
+    if dpi := exif.any_dpi(metadata):
+        yield b"pHYs", struct.pack(">IIB", *(round(dots / _INCH) for dots in dpi), 1)
+    elif metadata.density:
+        yield b"pHYs", struct.pack(">IIB", *metadata.density, 0)
     if metadata.exif:
-        yield b"eXIf", exif.block_for(page, report).removeprefix(exif.PREFIX)
-    if metadata.xmp:
-        yield b"iTXt", _XMP_START + metadata.xmp
+        yield b"eXIf", exif.block_for(page)
+    if packet := xmp.packet_for(page):
+        yield b"iTXt", _XMP_START + packet
     if page.palette is not None:
         yield b"PLTE", page.palette[:, :3].tobytes()
         if page.palette.shape[1] == 4:
@@ -186,13 +207,13 @@ def _frame_control(number: int, header: Header, milliseconds: float) -> Chunk:
     return b"fcTL", _FRAME_CONTROL.pack(number, header.width, header.height, 0, 0, *delay, 0, 0)
 
 
-def _chunks(document: Document, report: Report) -> Iterator[Chunk]:
+def _chunks(document: Document, effort: int) -> Iterator[Chunk]:
     animated, numbers = len(document.pages) > 1, itertools.count()
     for index, page in enumerate(document.pages):
-        header, stream = raw.compress(page)
+        header, stream = raw.compress(page, effort)
         if index == 0:
             yield header.chunk()
-            yield from _descriptive_chunks(page, report)
+            yield from _descriptive_chunks(page)
             if animated:
                 yield b"acTL", struct.pack(">II", len(document.pages), document.plays)
         if animated:
@@ -204,4 +225,4 @@ def _chunks(document: Document, report: Report) -> Iterator[Chunk]:
 
 def write(document: Document, file: BinaryIO, writing: Writing) -> None:
     file.write(raw.SIGNATURE)
-    raw.write_chunks(file, _chunks(document, writing.report))
+    raw.write_chunks(file, _chunks(document, writing.effort))

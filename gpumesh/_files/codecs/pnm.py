@@ -72,8 +72,10 @@ def _read_page(data: bytes, start: int, reading: Reading) -> tuple[Page, int]:
     if kind == b"1":
         return Page.from_array(values.reshape(shape) == 0), end
     dtype = np.uint8 if top < 256 else np.uint16
-    values = values.astype(dtype) if top in (255, 65535) else from_unit(values / top, dtype)
-    return Page.from_array(values.reshape(shape)), end
+    if top not in (255, 65535) or kind in b"23":
+        values = values.clip(0, int(top))
+    page = Page.from_array(values.astype(dtype).reshape(shape))
+    return page if top in (255, 65535) else replace(page, top=int(top)), end
 
 
 def read(file: BinaryIO, reading: Reading) -> Document:
@@ -96,6 +98,8 @@ def _as_grey(page: Page, label: str, report: Report) -> Page:
 def _fitted(page: Page, ending: str, report: Report) -> Page:
     """Reduce the page to the member of the family that the name's ending promises."""
     label = ending[1:].upper()
+    if (page.alpha and ending in (".ppm", ".pgm")) or (ending == ".pgm" and page.colour != "grey"):
+        page = page.at_full_scale()
     if ending == ".pfm":
         return with_dtype(flattened(page, label, report), np.float32, label, report)
     if page.pixels.dtype.kind == "f" and (page.alpha or ending in (".pbm", ".pgm", ".ppm", ".pam")):
@@ -116,7 +120,7 @@ def write(document: Document, file: BinaryIO, writing: Writing) -> None:
     for page in (_fitted(page, writing.ending, writing.report) for page in document.pages):
         pixels = page.pixels
         height, width, channels = pixels.shape
-        top = 255 if pixels.dtype == np.uint8 else 65535
+        top = page.top or (255 if pixels.dtype == np.uint8 else 65535)
         if pixels.dtype.kind == "f":
             header, pixels = f"P{'F' if channels == 3 else 'f'}\n{width} {height}\n-1.0\n", pixels[::-1]
         elif page.alpha or writing.ending == ".pam":

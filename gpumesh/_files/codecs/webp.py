@@ -9,10 +9,11 @@ import numpy as np
 from PIL.WebPImagePlugin import WebPImageFile
 
 from gpumesh._files.adapt import as_rgb, without_grey_profile
-from gpumesh._files.codecs import DEFAULT_QUALITY, Writing, pillow
+from gpumesh._files.codecs import DEFAULT_QUALITY, MOST_EFFORT, Writing, pillow
 from gpumesh._files.document import Document, Reading
 
 _HAS_ALPHA = 0x10
+_THOROUGH_FROM = 4  # as an effort
 
 
 def _is_lossy(file: BinaryIO) -> bool:
@@ -46,7 +47,7 @@ def _declare_alpha(file: BinaryIO) -> None:
 def write(document: Document, file: BinaryIO, writing: Writing) -> None:
     pages = [as_rgb(without_grey_profile(page, "WebP", writing.report)) for page in document.pages]
     first, *others = map(pillow.image_of, pages)
-    options = pillow.metadata_options(pages[0], writing.report)
+    options = pillow.metadata_options(pages[0])
     if writing.quality is None and not document.lossy:
         options.update(lossless=True, exact=True)
     else:
@@ -56,6 +57,12 @@ def write(document: Document, file: BinaryIO, writing: Writing) -> None:
             writing.report("WebP stores a run of equal frames as one longer frame")
         durations = pillow.whole_durations(document)
         options.update(save_all=True, append_images=others, duration=durations, loop=document.plays)
-    first.save(file, "WEBP", **options)
+    searches: list[dict[str, int]] = [{}]
+    longest = {"quality": 100} if options.get("lossless") else {}  # which then means how long to search
+    if writing.effort >= _THOROUGH_FROM:
+        searches.append(longest or {"method": 6})
+    if longest and writing.effort == MOST_EFFORT:
+        searches.append(longest | {"method": 6})
+    file.write(min((pillow.encoded(first, "WEBP", **options | search) for search in searches), key=len))
     if others and any(page.alpha and page.pixels[..., -1].min() < 255 for page in pages):
         _declare_alpha(file)
