@@ -69,6 +69,52 @@ GPUMESH_INLINE unsigned distance(unsigned a, unsigned b) {
   return difference;
 }
 
+// The low or the high two bytes.
+GPUMESH_INLINE unsigned short half_of(unsigned word, bool high) {
+  unsigned short halves[2];
+  asm("mov.b32 {%0, %1}, %2;" : "=h"(halves[0]), "=h"(halves[1]) : "r"(word));
+  return halves[high];
+}
+
+// `word`, with the bits of `if_less` set if |a| < |b|, or those of `if_more` if |a| > |b|. Unlike the
+// compiler's own comparisons, these see subnormals.
+template <unsigned if_less, unsigned if_more>
+GPUMESH_INLINE unsigned mark_by_size(unsigned word, float a, float b) {
+  asm("{.reg .pred holds; .reg .f32 a, b;\n"
+      "abs.f32 a, %1; abs.f32 b, %2;\n"
+      "setp.lt.f32 holds, a, b; @holds or.b32 %0, %0, %3;\n"
+      "setp.gt.f32 holds, a, b; @holds or.b32 %0, %0, %4;}"
+      : "+r"(word)
+      : "f"(a), "f"(b), "n"(if_less), "n"(if_more));
+  return word;
+}
+
+// These two skip a NaN and keep subnormals.
+GPUMESH_INLINE float least(float a, float b) {
+  float result;
+  asm("min.f32 %0, %1, %2;" : "=f"(result) : "f"(a), "f"(b));
+  return result;
+}
+
+GPUMESH_INLINE float most(float a, float b) {
+  float result;
+  asm("max.f32 %0, %1, %2;" : "=f"(result) : "f"(a), "f"(b));
+  return result;
+}
+
+// The last lane gets its own.
+GPUMESH_INLINE unsigned from_next_lane(unsigned value) {
+  unsigned next;
+  asm volatile("shfl.sync.down.b32 %0, %1, 1, 31, 0xffffffff;" : "=r"(next) : "r"(value));
+  return next;
+}
+
+GPUMESH_INLINE float from_next_lane(float value) {
+  float next;
+  asm volatile("shfl.sync.down.b32 %0, %1, 1, 31, 0xffffffff;" : "=f"(next) : "f"(value));
+  return next;
+}
+
 GPUMESH_INLINE int from_lane(int value, int lane) {
   asm volatile("shfl.sync.idx.b32 %0, %1, %2, 31, 0xffffffff;" : "=r"(value) : "r"(value), "r"(lane));
   return value;

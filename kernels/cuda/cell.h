@@ -1,13 +1,15 @@
 // The pixels round one point of the source, and the value between them by each method, for warp.cu.
 #pragma once
 
+#include "cuda/bytes.h"
 #include "cuda/samples.h"
 #include "shared/interpolate.h"
 #include "shared/position.h"
 
 namespace gpumesh {
 
-template <class Sample, Method method>
+// With `is_exact`, only `exact_sample` is called, and otherwise only `values`.
+template <class Sample, class Target, Method method, bool is_exact>
 class Cell {
   static_assert(method == Method::nearest || method == Method::bilinear || method == Method::bicubic ||
                     method == Method::ddt || method == Method::ddt_cubic,
@@ -18,22 +20,31 @@ class Cell {
   static constexpr int taps = 2 + 2 * before;
 
  public:
-  static constexpr int fraction_bits = method == Method::nearest ? 0
-                                       : sizeof(Sample) == 1     ? 8
-                                                                 : position_bits;
+  static constexpr int fraction_bits = method == Method::nearest ? 0 : fraction_bits_of<Sample>;
 
   GPUMESH_INLINE Cell(const Reader<Sample>& reader, Place x, Place y, bool falling)
       : reader_(reader), x_(x.fraction), y_(y.fraction), u_(x_ * unit), v_(y_ * unit), falling_(falling) {
-    // ddt-cubic sees the cell mirrored, with its triangle's right angle at the top left, so that it has fixed
-    // taps.
-    if (method == Method::ddt_cubic) falling = cubic_falls(u_, falling);
-    const bool below = method == Method::ddt_cubic && is_a_below(u_, v_, falling);
-    const bool right = method == Method::ddt_cubic && below != falling;
-    u_ = right ? 1.0f - u_ : u_, v_ = below ? 1.0f - v_ : v_;
+    if constexpr (before == 0) {
+      // In float32, ddt sees the cell upside down from its lower triangle, and so has one formula.
+      const bool is_flipped =
+          method == Method::ddt && !is_exact && float(v_) > (falling ? float(u_) : 1.0f - float(u_));
+      const char* top = reader.row(y.cell) + reader.column(x.cell);
+      const char* bottom = top + (y.cell < reader.images.height - 1 ? reader.images.row_stride : 0);
+      rows_[0] = is_flipped ? bottom : top, rows_[1] = is_flipped ? top : bottom;
+      columns_[0] = 0, columns_[1] = x.cell < reader.images.width - 1 ? reader.images.pixel_stride : 0;
+      v_ = is_flipped ? 1.0f - float(v_) : float(v_), falling_ = falling != is_flipped;
+    } else {
+      // ddt-cubic sees the cell mirrored, with its triangle's right angle at the top left, so that it has fixed
+      // taps.
+      if (method == Method::ddt_cubic) falling = cubic_falls(u_, falling);
+      const bool below = method == Method::ddt_cubic && is_a_below(u_, v_, falling);
+      const bool right = method == Method::ddt_cubic && below != falling;
+      u_ = right ? 1.0f - u_ : u_, v_ = below ? 1.0f - v_ : v_;
 #pragma unroll
-    for (int i = 0; i < taps; ++i) {
-      columns_[i] = reader.column(step(x.cell, i, right, reader.images.width));
-      rows_[i] = reader.row(step(y.cell, i, below, reader.images.height));
+      for (int i = 0; i < taps; ++i) {
+        columns_[i] = reader.column(step(x.cell, i, right, reader.images.width));
+        rows_[i] = reader.row(step(y.cell, i, below, reader.images.height));
+      }
     }
   }
 
@@ -53,9 +64,12 @@ class Cell {
 #pragma unroll
     for (int i = 0; i < count && before == 0; ++i) {
       const Value p = corners[i][0], q = corners[i][1], r = corners[i][2], z = corners[i][3];
-      const Value value = method == Method::ddt ? DdtColumn<Value>(p, q, r, z, u_, falling_).at(v_)
-                                                : BilinearColumn<Value>(p, q, r, z, u_).at(v_);
-      results[i] = Arithmetic<Sample>::is_float || reader_.has_alpha ? within(value, p, q, r, z) : value;
+      const Value top = advance_by(p, u_, q - p, x_), bottom = advance_by(r, u_, z - r, x_);
+      const Value slope = method == Method::ddt ? (falling_ ? z : r) - (falling_ ? q : p) : bottom - top;
+      const Value value = advance_by(top, v_, slope, y_);
+      results[i] = is_floating<Sample> || is_floating<Target> || reader_.has_alpha
+                       ? within(float(value), float(p), float(q), float(r), float(z))
+                       : value;
     }
   }
 
@@ -85,20 +99,16 @@ class Cell {
     return reader_.value(pixel(right, down), channel);
   }
 
-  // CornerRange's clamp, by instructions that skip a NaN and keep subnormals.
-  static GPUMESH_INLINE Value within(Value value, Value p, Value q, Value r, Value z) {
-    const auto least = [](Value a, Value b) {
-      float result;
-      asm("min.f32 %0, %1, %2;" : "=f"(result) : "f"(float(a)), "f"(float(b)));
-      return Value(result);
-    };
-    const auto most = [](Value a, Value b) {
-      float result;
-      asm("max.f32 %0, %1, %2;" : "=f"(result) : "f"(float(a)), "f"(float(b)));
-      return Value(result);
-    };
-    const Value clamped = least(most(value, least(least(p, q), least(r, z))), most(most(p, q), most(r, z)));
-    return Arithmetic<Sample>::is_float && isnan(float(value)) ? value : clamped;
+  // `advance`, where the share's fraction tells if it is zero. Integers have no NaN to keep out.
+  static GPUMESH_INLINE Value advance_by(Value start, Value share, Value slope, int fraction) {
+    const Value moved = start + share * slope;
+    return is_floating<Sample> && fraction == 0 ? start : moved;
+  }
+
+  // CornerRange's clamp.
+  static GPUMESH_INLINE Value within(float value, float p, float q, float r, float z) {
+    const float clamped = least(most(value, least(least(p, q), least(r, z))), most(most(p, q), most(r, z)));
+    return is_floating<Sample> && value != value ? value : clamped;
   }
 
   GPUMESH_INLINE Value bicubic(int channel) const {

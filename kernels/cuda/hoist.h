@@ -15,6 +15,11 @@ GPUMESH_INLINE Integer hoisted(Integer value) {
   return value;
 }
 
+GPUMESH_INLINE float hoisted(float value) {
+  asm volatile("" : "+f"(value));
+  return value;
+}
+
 template <class T>
 GPUMESH_INLINE T* hoisted_shared(T* pointer) {
   return static_cast<T*>(__cvta_shared_to_generic(hoisted(__cvta_generic_to_shared(pointer))));
@@ -24,5 +29,19 @@ template <class T>
 GPUMESH_INLINE T* hoisted_global(T* pointer) {
   return static_cast<T*>(__cvta_global_to_generic(hoisted(__cvta_generic_to_global(pointer))));
 }
+
+// A step from one row of an array to the next, kept in bytes.
+template <class T>
+class Pitch {
+ public:
+  GPUMESH_INLINE explicit Pitch(int elements)
+      : bytes_(hoisted(elements * static_cast<long long>(sizeof(T)))) {}
+  friend GPUMESH_INLINE T* operator+(T* row, Pitch pitch) {
+    return reinterpret_cast<T*>(const_cast<char*>(reinterpret_cast<const char*>(row)) + pitch.bytes_);
+  }
+
+ private:
+  long long bytes_;
+};
 
 }  // namespace gpumesh

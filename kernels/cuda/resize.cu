@@ -1,14 +1,15 @@
-// Enlarging uint8 by ddt or bilinear, at any factor, in one launch. A block takes a tile 128 pixels wide and
-// builds the mesh under it in shared memory (resize_patch.h). Then each warp walks down a quarter of the
-// tile, and each thread keeps the cells under four neighbouring pixels in registers.
+// Enlarging by ddt or bilinear, at any factor, in one launch. A block takes a tile 32 × COLUMNS pixels wide
+// and builds the mesh under it in shared memory (patch.h). Then each warp walks down a quarter of the tile,
+// and each thread down COLUMNS neighbouring columns of it (columns.h).
 //
-//   source    (N, h, w, CHANNELS), with any strides
-//   target    (N, H, W, CHANNELS), with packed rows of pixels, or if PLANAR of each channel
-//   geometry  a Grid whose steps are at most one pixel, and then a PatchLayout
+//   source    (N, h, w, CHANNELS) of SOURCE, with any strides
+//   target    (N, H, W, CHANNELS) of TARGET, with packed rows of pixels, or if PLANAR of each channel
+//   geometry  a Grid, whose steps are at most one pixel
 //
-// Ties abstain, as rules.h has it. A cell is a word for each channel, with the bytes p, q, r and z, so that a
-// sample is one dot product.
-#include "cuda/resize_patch.h"
+// Where CHANNELS is 1, a task with two channels is woven (quads.h): each has its own mesh, and a tile is half
+// as many pixels wide. Ties abstain, as rules.h has it.
+#include "cuda/columns.h"
+#include "cuda/patch.h"
 #include "cuda/rows.h"
 #include "shared/position.h"
 
@@ -16,96 +17,70 @@ using namespace gpumesh;
 
 namespace {
 
-constexpr int channels = CHANNELS, warps = 4, threads = warps * warp_size, tile_width = 4 * warp_size;
-constexpr Diagonals diagonals = Diagonals::DIAGONALS;
-constexpr bool is_bilinear = diagonals == Diagonals::none;
+using Source = Layout<SOURCE, CHANNELS, INTERLEAVED, ALPHA>;
+using Target = TARGET;
+using SourcePatch = Patch<Source, PATCH_QUADS, true>;
+constexpr int channels = CHANNELS, columns = COLUMNS, warps = block_size / warp_size;
 constexpr int planes = PLANAR ? channels : 1, plane_channels = channels / planes;
+constexpr int bits = fraction_bits_of<SOURCE>;
+constexpr Diagonals diagonals = Diagonals(DIAGONALS);
+constexpr bool is_bilinear = diagonals == Diagonals::none;
+template <bool is_tame>
+using ColumnOf = Either<Source::is_bytes, ByteColumn<Source::Pixel, channels, is_bilinear>,
+                        ValueColumn<Source, Target, is_bilinear, ALPHA, SourcePatch::channel_pitch, is_tame>>;
+using Column = ColumnOf<true>;
+using Results = Column::Result[columns][channels];
+static_assert(!Source::is_bytes || (is_same<Target, unsigned char> && columns == 4));
 
-// GridAxis::at with 8 fraction bits. Its two roundings are one here, and the clamp needs only 32 bits.
+// GridAxis::at. For bytes the clamp needs only 32 bits.
 struct Axis {
+  using Number = Either<bits == 8, int, long long>;
   long long origin, step;
   int source_size;
 
-  GPUMESH_INLINE int position(unsigned index) const { return position(index, 0, (source_size - 1) << 8); }
-
-  GPUMESH_INLINE int position(unsigned index, int further, int limit) const {
-    constexpr long long halves = (1ll << 31) + (1ll << (coefficient_bits - position_bits - 1));
-    return min(max(int((origin + halves + index * step + further * step) >> 32), 0), limit);
+  GPUMESH_INLINE Number position(unsigned index) const {
+    return position(index, 0, Number(source_size - 1) << bits);
   }
+
+  // Of pixel index + further, but no more than `limit`.
+  GPUMESH_INLINE Number position(unsigned index, int further, Number limit) const {
+    const long long sum = origin + rounding_halves<bits> + index * step + further * step;
+    return min(max(Number(sum >> (coefficient_bits - bits)), Number(0)), limit);
+  }
+
+  static GPUMESH_INLINE Place place(Number position) {
+    return {int(position >> bits), int(position) & ((1 << bits) - 1)};
+  }
+  GPUMESH_INLINE Place at(unsigned index) const { return place(position(index)); }
 };
 
-// The samples of one target column, each in byte 1 of a word, or for bilinear in byte 2.
-class Column {
- public:
-  // It begins above its first cell, with that cell's top as its bottom.
-  GPUMESH_INLINE void start(unsigned u, const void* top) {
-    // At u = 0, p's weight could reach 256, which no byte holds. So p and r stand in for q and z, at u = 1.
-    pairs_[0] = u == 0 ? 0x1100 : 0x5140;
-    pairs_[1] = hoisted(pairs_[0] + 0x2222);
-    u = max(u, 1u);
-    rising_crossing_ = 256 - u, crossing_change_ = hoisted(2 * u - 256);
-    at_top_ = hoisted(256 + (is_bilinear ? 65535 : 255) * u);
-    for (unsigned& cell : cells_) cell = 0;
-    shift_in(top);
-  }
-
-  // With p, q, r and z in bytes 0 to 3, the weights of a sample are the word
-  //     256 + 255 u + 65535 v + twist t,    t = min(u, v) if the diagonal falls, else v - min(256 - u, v)
-  GPUMESH_INLINE void descend(const void* bottom, unsigned falls) {
-    constexpr unsigned twist = 1u - (1u << 8) - (1u << 16) + (1u << 24);
-    shift_in(bottom);
-    crossing_ = rising_crossing_ + falls * crossing_change_;
-    per_v_ = (65535 + twist) + falls * -twist;
-    per_least_ = -twist + falls * (2 * twist);
-  }
-
-  GPUMESH_INLINE void sample(unsigned v, unsigned (&results)[channels]) const {
-    if (is_bilinear) {
-      for (int c = 0; c < channels; ++c)
-        results[c] = __dp2a_lo(at_top_ * (256 - v), cells_[c], __dp2a_hi(at_top_ * v, cells_[c], 32768u));
-      return;
-    }
-    const unsigned weights = at_top_ + v * per_v_ + min(crossing_, v) * per_least_;
-    for (int c = 0; c < channels; ++c) results[c] = dot_bytes<128>(weights, cells_[c]);
-  }
-
- private:
-  GPUMESH_INLINE void shift_in(const void* pixels) {
-    const unsigned left = static_cast<const unsigned*>(pixels)[0];
-    const unsigned right = static_cast<const unsigned*>(pixels)[1];
-    for (int c = 0; c < channels; c += 2) {
-      const unsigned pairs = pick_bytes(left, right, pairs_[c / 2]);
-      cells_[c] = pick_bytes<0x5432>(cells_[c], pairs);
-      if (c + 1 < channels) cells_[c + 1] = pick_bytes<0x7632>(cells_[c + 1], pairs);
-    }
-  }
-
-  unsigned pairs_[2];  // each picks the left and right bytes of two channels
-  unsigned at_top_;    // the weights at v = 0: bytes, or for bilinear 16 bits each
-  unsigned rising_crossing_, crossing_change_;
-  unsigned cells_[channels], crossing_, per_v_, per_least_;
+// A thread's pixels in one plane.
+constexpr int run_samples = columns * plane_channels, run_bytes = run_samples * sizeof(Target);
+struct alignas(alignof(Words<run_bytes / 4>)) Run {
+  Column::Result of[run_bytes / sizeof(Column::Result)];
 };
+constexpr bool is_one_store = sizeof(Run) == alignof(Run);
 
-// A thread's four pixels in one plane.
-struct alignas(plane_channels == 3 ? 4 : 4 * plane_channels) Quad {
-  unsigned words[plane_channels];
-};
-
-GPUMESH_INLINE Quad pack(const unsigned (&results)[4][channels], int plane) {
-  constexpr unsigned both = is_bilinear ? 0x62 : 0x51;
-  Quad quad;
-  for (int word = 0; word < plane_channels; ++word) {
-    const auto at = [&](int byte) {
-      const int sample = 4 * word + byte;
-      return results[sample / plane_channels][plane + sample % plane_channels];
-    };
-    quad.words[word] = pick_bytes<0x5410>(pick_bytes<both>(at(0), at(1)), pick_bytes<both>(at(2), at(3)));
+template <class Result>
+GPUMESH_INLINE Run pack(const Result (&results)[columns][channels], int plane) {
+  const auto at = [&](int sample) {
+    return results[sample / plane_channels][plane + sample % plane_channels];
+  };
+  Run run;
+  if constexpr (is_same<Result, unsigned>) {
+    constexpr unsigned both =
+        is_bilinear ? 0x62 : 0x51;  // the byte of each of two results that is its sample
+    for (int i = 0; i < run_samples; i += 4)
+      run.of[i / 4] =
+          pick_bytes<0x5410>(pick_bytes<both>(at(i), at(i + 1)), pick_bytes<both>(at(i + 2), at(i + 3)));
+  } else {
+    for (int i = 0; i < run_samples; ++i) run.of[i] = at(i);
   }
-  return quad;
+  return run;
 }
 
 struct alignas(16) StagedRow {
-  Quad quads[warp_size];
+  Run runs[warp_size];
   unsigned spare;
 };
 
@@ -114,109 +89,156 @@ struct Destination {
   char* corner;
   long long row_stride, plane_stride;
   int bytes;  // of a row of one plane
+
+  GPUMESH_INLINE bool is_aligned() const {
+    const unsigned offsets =
+        unsigned(reinterpret_cast<long long>(corner)) | unsigned(row_stride) | unsigned(plane_stride) | bytes;
+    return offsets % (is_one_store ? sizeof(Run) : chunk_bytes) == 0;
+  }
 };
 
-// Aligned rows of 1, 2 or 4 channels go straight from registers. The rest pass through shared memory.
-template <bool aligned>
-class QuadWriter {
+// For aligned runs that one instruction stores: they go straight from registers.
+template <class Row>
+class DirectWriter {
  public:
-  GPUMESH_INLINE QuadWriter(const Destination& to, StagedRow& staged, int lane)
+  GPUMESH_INLINE DirectWriter(const Destination& to, StagedRow&, int lane)
       : to_(to),
-        rows_(staged.quads, to.corner, to.bytes, lane),
-        staged_(hoisted_shared(staged.quads + lane)),
-        target_(hoisted_global(to.corner + lane * sizeof(Quad))),
-        bytes_left_(hoisted(to.bytes - lane * int(sizeof(Quad)))) {}
+        target_(hoisted_global(to.corner + lane * sizeof(Run))),
+        bytes_left_(hoisted(to.bytes - lane * int(sizeof(Run)))) {}
 
-  GPUMESH_INLINE void write_row(const unsigned (&results)[4][channels]) {
-    for (int plane = 0; plane < planes; ++plane) write(pack(results, plane), plane * to_.plane_stride);
+  GPUMESH_INLINE void write_row(const Row& results) {
+    char* target = target_;
+    if (bytes_left_ > 0)
+      for (int plane = 0; plane < planes; ++plane, target += to_.plane_stride)
+        *reinterpret_cast<Run*>(target) = pack(results, plane);
     target_ += to_.row_stride;
-    rows_.advance(to_.row_stride);
   }
 
  private:
-  GPUMESH_INLINE void write(Quad quad, long long offset) const {
-    if (aligned && plane_channels != 3) {
-      if (bytes_left_ > 0) *reinterpret_cast<Quad*>(target_ + offset) = quad;
-      return;
-    }
-    *staged_ = quad;
-    __syncwarp();
-    aligned ? rows_.write_aligned(0, offset) : rows_.write(0, offset);
-    __syncwarp();
-  }
-
   const Destination to_;
-  RowWriter<sizeof(StagedRow::quads)> rows_;
-  Quad* const staged_;
   char* target_;
   const int bytes_left_;
 };
 
+// The rest pass through shared memory.
+template <bool aligned>
+class StagingWriter {
+ public:
+  GPUMESH_INLINE StagingWriter(const Destination& to, StagedRow& staged, int lane)
+      : to_(to), rows_(staged.runs, to.corner, to.bytes, lane), staged_(hoisted_shared(staged.runs + lane)) {}
+
+  GPUMESH_INLINE void write_row(const Results& results) {
+    for (int plane = 0; plane < planes; ++plane) {
+      *staged_ = pack(results, plane);
+      __syncwarp();
+      aligned ? rows_.write_aligned(0, plane * to_.plane_stride) : rows_.write(0, plane * to_.plane_stride);
+      __syncwarp();
+    }
+    rows_.advance(to_.row_stride);
+  }
+
+ private:
+  const Destination to_;
+  RowWriter<sizeof(StagedRow::runs), aligned> rows_;
+  Run* const staged_;
+};
+
+using AlignedWriter = Either<is_one_store, DirectWriter<Results>, StagingWriter<true>>;
+
 // A warp's share of the tile, as a thread sees it.
 struct Strip {
   int rows;
-  int y_position;      // of the row whose number is this lane's
-  int x_positions[4];  // of this thread's columns
+  // Of the row whose number is this lane's: its place in its cell. The sign is set on the first row of a cell,
+  // and after the last row.
+  int row_code;
+  struct {
+    int index, fraction;  // in the patch, and in the cell
+    bool is_last;         // of the source's columns
+  } starts[columns];
 };
 
-template <class Writer>
-GPUMESH_INLINE void fill(const Strip& strip, const Patch<channels, threads>& patch, Writer writer) {
-  const long long pitch = hoisted<long long>(patch.pitch()), pixel_pitch = hoisted(4 * pitch);
-  int next_cell = from_lane(strip.y_position, 0) & -256;  // the position at which to descend
-  Column columns[4];
-  const unsigned char *pixels[4], *falling[4];
-  for (int i = 0; i < 4; ++i) {
-    const int index = patch.index(next_cell >> 8, strip.x_positions[i] >> 8);
-    pixels[i] = reinterpret_cast<const unsigned char*>(patch.pixels() + index);
-    falling[i] = patch.falling() + index;
-    columns[i].start(strip.x_positions[i] & 255, pixels[i]);
+// It takes `cells_a_turn` cells in each turn of its loop: with two, a cell's bottom becomes the next one's top
+// without a copy.
+template <class Column, int cells_a_turn, class Writer>
+GPUMESH_INLINE void fill(const Strip& strip, const SourcePatch& patch, const Reader<SOURCE>& reader,
+                         Writer writer) {
+  using Pixel = Source::Pixel;
+  const long long pitch = hoisted<long long>(patch.pitch());
+  const long long pixel_pitch = sizeof(Pixel) == 1 ? pitch : hoisted(4 * pitch);
+  Column walkers[columns];
+  const unsigned char *pixels[columns], *falling[columns];
+  for (int i = 0; i < columns; ++i) {
+    const Pixel* top = patch.pixels() + strip.starts[i].index;
+    walkers[i].start(strip.starts[i].fraction, strip.starts[i].is_last, top);
+    pixels[i] = reinterpret_cast<const unsigned char*>(top),
+    falling[i] = patch.falling() + strip.starts[i].index;
   }
-#pragma unroll 1
-  for (int row = 0; row < strip.rows; ++row) {
-    const int position = from_lane(strip.y_position, row);
-    if (position >= next_cell) {
-      next_cell += 256;
-      for (int i = 0; i < 4; ++i) {
-        columns[i].descend(pixels[i] += pixel_pitch, *falling[i]);
-        falling[i] += pitch;
-      }
+  int row = 0, code = from_lane(strip.row_code, 0);
+  // It says whether rows are left.
+  const auto fill_cell = [&] {
+    for (int i = 0; i < columns; ++i) {
+      walkers[i].descend(reinterpret_cast<const Pixel*>(pixels[i] += pixel_pitch),
+                         is_bilinear ? 0 : *falling[i]);
+      falling[i] += pitch;
     }
-    unsigned results[4][channels];
-    for (int i = 0; i < 4; ++i) columns[i].sample(position & 255, results[i]);
-    writer.write_row(results);
+    code &= 0x7fffffff;
+#pragma unroll 1
+    do {
+      Results results;
+      for (int i = 0; i < columns; ++i) walkers[i].sample(typename Column::Row(code), reader, results[i]);
+      writer.write_row(results);
+      code = from_lane(strip.row_code, ++row);
+    } while (code >= 0);
+    return row < strip.rows;
+  };
+#pragma unroll 1
+  while (fill_cell() && (cells_a_turn == 1 || fill_cell())) {
   }
 }
 
 }  // namespace
 
-extern "C" __global__ void __launch_bounds__(threads, 4)
-    resize(Task<unsigned char, unsigned char> lone, const Task<unsigned char, unsigned char>* table,
-           int table_size, int bgr) {
-  extern __shared__ uint4 patch_memory[];
+extern "C" __global__ void __launch_bounds__(block_size, 4)
+    resize(Task<SOURCE, Target> lone, const Task<SOURCE, Target>* table, int table_size, Format format) {
+  __shared__ SourcePatch::Memory memory;
   __shared__ StagedRow staged[warps];
-  const ByteTile tile = find_tile(lone, table, table_size);
-  const Images<unsigned char>& target = tile.target;
+  static_assert(sizeof memory + sizeof staged <= block_shared_bytes);
+  const Tile<SOURCE, Target> tile = find_tile(lone, table, table_size);
+  const Images<Target>& target = tile.target;
+  const Reader<SOURCE> reader = Source::reader(tile.source, format);
+  const bool woven = channels == 1 && sizeof(SOURCE) <= 2 && tile.source.channels == 2;
   const Axis across{tile.geometry[0], tile.geometry[1], tile.source.width};
   const Axis down{tile.geometry[2], tile.geometry[3], tile.source.height};
-  const int width = min(tile_width, target.width - tile.left);
+  const int width = min(tile.tile_width, target.width - tile.left);
+  const Axis::Number last_x = across.position(tile.left + width - 1);
   const int height = min(tile.tile_height, target.height - tile.top);
 
-  const int last_x = across.position(tile.left + width - 1);
-  const PatchLayout layout{tile.geometry[4], tile.geometry[5], tile.geometry[6], tile.geometry[7]};
-  Patch<channels, threads> patch(tile, layout, across.position(tile.left) >> 8, down.position(tile.top) >> 8,
-                                 down.position(tile.top + height - 1) >> 8, patch_memory);
-  patch.build<diagonals>(bgr);
+  const SourcePatch patch(memory,
+                          box_round(across.at(tile.left).cell, Axis::place(last_x).cell,
+                                    down.at(tile.top).cell, down.at(tile.top + height - 1).cell),
+                          woven);
+  const bool is_tame = patch.build(tile, reader, format, diagonals);
 
   const int warp = threadIdx.x / warp_size, lane = threadIdx.x % warp_size;
   const int rows_each = (height + warps - 1u) / warps, top = tile.top + warp * rows_each;
-  const int rows = min(rows_each, height - warp * rows_each);
-  if (rows <= 0) return;
-  Strip strip{hoisted(rows), hoisted(down.position(top + lane))};
-  for (int i = 0; i < 4; ++i) strip.x_positions[i] = across.position(tile.left + 4 * lane, i, last_x);
+  Strip strip{hoisted(min(rows_each, height - warp * rows_each))};
+  if (strip.rows <= 0) return;
+  const Place y = down.at(top + lane);
+  const bool enters_cell = y.cell != __shfl_up_sync(all_lanes, y.cell, 1) || lane == 0 || lane == strip.rows;
+  strip.row_code = hoisted(Column::Row::encode(y.fraction) | enters_cell << 31);
+  const int first_row = from_lane(y.cell, 0);
+  for (int i = 0; i < columns; ++i) {
+    const Place x =
+        Axis::place(across.position(tile.left + (columns >> woven) * lane, woven ? i / 2 : i, last_x));
+    strip.starts[i] = {patch.index(first_row, x.cell, woven && i % 2), x.fraction,
+                       x.cell == tile.source.width - 1};
+  }
+
   const Destination to{reinterpret_cast<char*>(&target.at(0, top, tile.left, 0)), hoisted(target.row_stride),
-                       PLANAR ? target.channel_stride : 0, width * plane_channels};
-  if (is_aligned(reinterpret_cast<long long>(to.corner) | to.row_stride | to.plane_stride | to.bytes))
-    fill(strip, patch, QuadWriter<true>(to, staged[warp], lane));
+                       PLANAR ? target.channel_stride : 0,
+                       (width << woven) * plane_channels * int(sizeof(Target))};
+  if (is_tame && to.is_aligned())
+    fill<Column, Source::is_bytes ? 1 : 2>(strip, patch, reader, AlignedWriter(to, staged[warp], lane));
   else
-    fill(strip, patch, QuadWriter<false>(to, staged[warp], lane));
+    fill<ColumnOf<false>, 1>(strip, patch, reader, StagingWriter<false>(to, staged[warp], lane));
 }

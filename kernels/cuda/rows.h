@@ -16,17 +16,18 @@ GPUMESH_INLINE bool is_aligned(long long addresses_and_sizes) {
 
 // Rows are `bytes` long, and at most `most_bytes`. A staged row is aligned and has a spare word after it.
 // Each method takes its row as offsets from the first staged row and the current target row.
-template <int most_bytes>
+// With `only_aligned`, it spares the work that `write` needs.
+template <int most_bytes, bool only_aligned = false>
 class RowWriter {
  public:
   GPUMESH_INLINE RowWriter(const void* staged, char* target, int bytes, int lane)
       : staged_chunk_(hoisted_shared(static_cast<const char*>(staged) + lane * chunk_bytes)),
-        staged_byte_(hoisted_shared(static_cast<const char*>(staged) + lane)),
+        staged_byte_(only_aligned ? nullptr : hoisted_shared(static_cast<const char*>(staged) + lane)),
         target_chunk_(hoisted_global(target + lane * chunk_bytes)),
-        target_byte_(hoisted_global(target + lane)),
+        target_byte_(only_aligned ? nullptr : hoisted_global(target + lane)),
         address_(reinterpret_cast<long long>(target)),
         bytes_(hoisted(bytes)),
-        lane_(hoisted(lane)),
+        lane_(only_aligned ? 0 : hoisted(lane)),
         chunk_(hoisted(lane * chunk_bytes)) {}
 
   GPUMESH_INLINE void advance(long long stride) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cuda/images.h"
+#include "shared/position.h"
 #include "shared/values.h"
 
 namespace gpumesh {
@@ -42,6 +43,16 @@ struct Arithmetic {
   static constexpr bool is_float = is_floating<Sample>;
   using Value = Either<is_float, Real, float>;
 };
+
+// Of a place in a cell. Eight keep uint8 exact in small integers.
+template <class Sample>
+constexpr int fraction_bits_of = sizeof(Sample) == 1 ? 8 : position_bits;
+
+// Added to a sum of coefficients, this lets one shift do the roundings of `from_fixed` and `split_position`.
+template <int fraction_bits>
+constexpr long long rounding_halves =
+    (1ll << (coefficient_bits - position_bits - 1)) +
+    (fraction_bits < position_bits ? 1ll << (coefficient_bits - fraction_bits - 1) : 0);
 
 GPUMESH_INLINE float magnitude(float value) { return fabsf(value); }
 
@@ -94,7 +105,7 @@ GPUMESH_INLINE Sample narrow(float value, bool is_nan, unsigned mask = all_sampl
 // The inverse of `widen`. Floats keep one NaN and one zero, as `canonical` has it.
 template <class Sample>
 GPUMESH_INLINE Sample to_stored(float value, unsigned mask = all_sample_bits) {
-  return narrow<Sample>(is_floating<Sample> ? float(Real(value) + 0.0f) : value, isnan(value), mask);
+  return narrow<Sample>(is_floating<Sample> ? float(Real(value) + 0.0f) : value, value != value, mask);
 }
 
 struct Alpha {
@@ -161,5 +172,17 @@ template <int channels>
 constexpr int group_size = channels < 1   ? 1
                            : channels < 4 ? channels
                                           : 4;
+
+// Calls work(last_channel) for each group of `count` channels, from the last to the first.
+template <int channels, class Work>
+GPUMESH_INLINE void for_each_group(int count, Work work) {
+  if constexpr (channels == group_size<channels>) {
+    work(channels - 1);
+  } else {
+#pragma unroll 1
+    for (int last_channel = count - 1; last_channel >= 0; last_channel -= group_size<channels>)
+      work(last_channel);
+  }
+}
 
 }  // namespace gpumesh

@@ -8,7 +8,9 @@
 
 namespace gpumesh {
 
-constexpr int warp_size = 32;
+constexpr int warp_size = 32, block_size = 128;
+// A T4 has the least shared memory. This much for a block leaves each of its processors 16 warps.
+constexpr int block_shared_bytes = 16 << 10;
 constexpr unsigned all_lanes = 0xffffffffu;
 
 // Small jobs share one build of a kernel, which reads its settings at run time. Large ones get a build in
@@ -56,11 +58,12 @@ template <class Source, class Target>
 GPUMESH_INLINE Tile<Source, Target> find_tile(const Task<Source, Target>& lone,
                                               const Task<Source, Target>* table, int table_size) {
   int low = 0;
-  for (int high = table_size; IS_LIST && high - low > 1;) {
+  for (int high = table_size; high - low > 1;) {
     const int middle = (low + high) / 2;
     (table[middle].first_block <= blockIdx.x ? low : high) = middle;
   }
-  const Task<Source, Target> task = IS_LIST ? table[low] : lone;
+  Task<Source, Target> task = lone;
+  if (table_size > 1) task = table[low];
   const unsigned block = blockIdx.x - task.first_block, strip = block / task.tiles_across;
   const unsigned image = strip / task.tiles_down;
   Tile<Source, Target> tile{task, int(block - strip * task.tiles_across) * task.tile_width,

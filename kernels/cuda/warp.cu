@@ -1,175 +1,225 @@
 // Sampling under any map, by any method, of any dtype and layout. It also does the resizes that resize.cu
-// does not. A block takes a tile of 128 × 8 target pixels, and a thread eight of them.
+// does not. A block takes a tile 64 pixels wide, and a warp one strip of it after another (strips.h). Unless
+// it is given the diagonals, the block first decides those under as many rows as fit (footprint.h).
 //
-//   source    (N, h, w, C) of SAMPLE
-//   target    (N, H, W, C) of SAMPLE
-//   bits      the diagonals, for ddt and ddt-cubic. A point on a diagonal belongs to the upper triangle
+//   source    (N, h, w, C) of SOURCE
+//   target    (N, H, W, C) of TARGET
+//   bits      the diagonals, if they are given. A point on a diagonal belongs to the upper triangle
 //   geometry  the 2×3 fixed-point matrix of a grid or an affine map, a 3×3 of doubles, or a LensGrid
 //   maps      instead, one such matrix for each image, or fields of (H·supersample, W·supersample, 2)
-//   fill      (C,), or null for zeros
 #include "cuda/cell.h"
+#include "cuda/footprint.h"
 #include "cuda/locator.h"
-#include "cuda/rows.h"
-#include "cuda/samples.h"
-#include "cuda/tasks.h"
+#include "cuda/strips.h"
 
 using namespace gpumesh;
 
 namespace {
 
-using Sample = SAMPLE;
-constexpr Method method = Method::METHOD;
-constexpr int tile_width = 128, tile_height = 8, group = group_size<CHANNELS>;
+using Sample = SOURCE;
+using Target = TARGET;
+using Source = Layout<Sample, CHANNELS, INTERLEAVED, ALPHA>;
 using Value = Arithmetic<Sample>::Value;
-using SourceCell = Cell<Sample, method>;
+constexpr Method method = Method::METHOD;
+constexpr bool has_diagonals = method == Method::ddt || method == Method::ddt_cubic;
+constexpr bool has_patch = has_diagonals && DIAGONALS != int(Diagonals::given);
+constexpr int tile_side = 64, least_rows = 16, warps = block_size / warp_size,
+              strips_across = tile_side / strip_width;
+constexpr int group = group_size<CHANNELS>;
 // Without this the compiler saves registers by redoing, for each pixel, work that does not change.
 constexpr int blocks_per_processor = method == Method::ddt_cubic || method == Method::bicubic ? 2 : 4;
 
-enum class Staging : int { none, interleaved, planar };
-constexpr Staging staging = Staging::STAGING;
-constexpr bool is_grid = MAP == int(Map::grid);
-static_assert(!is_grid || staging != Staging::none);
+// These need no floats.
+constexpr bool is_exact =
+    method == Method::nearest || (method == Method::ddt && Source::is_bytes && SUPERSAMPLE == 1);
+using SourceCell = Cell<Sample, Target, method, is_exact>;
+using OwnTile = Tile<Sample, Target>;
+using OwnLocator = Locator<OwnTile, SourceCell::fraction_bits,
+                           MAP == int(Map::perspective) && SUPERSAMPLE == 1 ? tile_side : 0>;
+using Writer = StripWriter<Target, CHANNELS, Staging::STAGING>;
+constexpr int patch_bytes =
+    block_shared_bytes - warps * sizeof(Writer::Memory) - sizeof(OwnLocator::Terms) - 16;
+using SourcePatch = Patch<Source, has_patch ? patch_bytes / 4 : 1, false>;
 
+// It mirrors _SETTINGS in gpumesh/backends/cuda/warp.py.
+struct Settings {
+  Format format;
+  Placing placing;
+  Diagonals diagonals;
+  long long fill[4];  // the bits of each channel's sample, where there are no more channels
+};
+
+template <class Reader>
 struct Sampler {
-  const Tile<Sample, Sample> tile;
+  const OwnTile tile;
   const Settings settings;
-  const Locator<Sample, SourceCell::fraction_bits, is_grid> locator;
-  const Reader<Sample> reader;
-  const Sample* fill;
+  const OwnLocator locator;
+  const Reader reader;
+  const Target* long_fill;  // (C,), or null for zeros
+  Decided decided;
 
-  GPUMESH_INLINE SourceCell cell_at(Spot spot) const {
-    constexpr bool has_diagonals = method == Method::ddt || method == Method::ddt_cubic;
-    return {reader, spot.x, spot.y, has_diagonals && tile.falls(spot.y.cell, spot.x.cell)};
+  GPUMESH_INLINE bool falls(int x, int y) const {
+    if constexpr (has_patch)
+      if (settings.diagonals != Diagonals::given)
+        return decided.has(x, y) ? decided.falls(x, y)
+                                 : falls_alone(reader, settings.format, Rule(settings.diagonals), x, y);
+    return has_diagonals && tile.falls(y, x);
   }
 
-  GPUMESH_INLINE Sample fill_sample(int channel) const { return fill ? __ldg(fill + channel) : Sample(0); }
+  GPUMESH_INLINE SourceCell cell_at(Spot spot) const {
+    return {reader, spot.x, spot.y, falls(spot.x.cell, spot.y.cell)};
+  }
+
+  GPUMESH_INLINE Target fill_sample(int channel) const {
+    if (reader.images.channels > 4) return long_fill ? long_fill[channel] : Target{};
+    long long bits = settings.fill[0];
+    for (int other = 1; other < 4; ++other) {
+      // Opaque, or the choice becomes an index, and the settings go to local memory.
+      const long long its = CHANNELS == unknown ? hoisted(settings.fill[other]) : settings.fill[other];
+      bits = channel == other ? its : bits;
+    }
+    Target sample;
+    memcpy(&sample, &bits, sizeof sample);
+    return sample;
+  }
 
   GPUMESH_INLINE Value fill_value(int channel) const {
-    const Value plain = fill_sample(channel), alpha = fill_sample(reader.images.channels - 1);
+    const Value plain = widen(fill_sample(channel)), alpha = widen(fill_sample(reader.images.channels - 1));
     return reader.is_weighted(channel) ? premultiplied(plain, coverage(alpha, reader.inverse_opaque)) : plain;
   }
 
   // Calls put(channel, sample) for each channel of a target pixel.
   template <class Put>
-  GPUMESH_INLINE void sample(int x, int y, Put put) const {
-    const bool is_exact =
-        method == Method::ddt && sizeof(Sample) == 1 && !reader.has_alpha && settings.supersample == 1;
-    if constexpr (method != Method::nearest)
-      if (!is_exact) return sample_values(x, y, put);
-    const Spot spot = locator.locate(x, y);
+  GPUMESH_INLINE void sample(const Cursor& pixel, Put put) const {
+    if constexpr (is_exact)
+      sample_exactly(pixel, put);
+    else
+      sample_values(pixel, put);
+  }
+
+  template <class Put>
+  GPUMESH_INLINE void sample_exactly(const Cursor& pixel, Put put) const {
+    const Spot spot = locator.locate(pixel);
     if (!spot.inside) return put_fill(put);
     const SourceCell cell = cell_at(spot);
-#pragma unroll 1
-    for (int last_channel = reader.images.channels - 1; last_channel >= 0; last_channel -= group) {
+    for_each_group<CHANNELS>(reader.images.channels, [&](int last_channel) {
       Sample samples[group];
       for (int i = 0; i < group; ++i) samples[i] = cell.exact_sample(max(last_channel - i, 0));
-      for (int i = 0; i < group && i <= last_channel; ++i) put(last_channel - i, samples[i]);
-    }
+      for (int i = 0; i < group; ++i)
+        if (i <= last_channel) put(last_channel - i, samples[i]);
+    });
   }
 
   template <class Put>
   GPUMESH_INLINE void put_fill(Put put) const {
-    for (int channel = 0; channel < reader.images.channels; ++channel) put(channel, fill_sample(channel));
+    for_each_group<CHANNELS>(reader.images.channels, [&](int last_channel) {
+      for (int i = 0; i < group; ++i)
+        if (i <= last_channel) put(last_channel - i, fill_sample(last_channel - i));
+    });
   }
 
   // The mean of a pixel's points is the first plus the mean of the differences from it, taken row by row.
   template <class Put>
-  GPUMESH_INLINE void sample_values(int x, int y, Put put) const {
-    const int side = settings.supersample;
+  GPUMESH_INLINE void sample_values(const Cursor& pixel, Put put) const {
+    const int side = settings.placing.supersample;
     Value weight = 0.0f;
-#pragma unroll 1
-    for (int last_channel = reader.images.channels - 1; last_channel >= 0; last_channel -= group) {
+    for_each_group<CHANNELS>(reader.images.channels, [&](int last_channel) {
       Value first[group], total[group] = {};
       bool any_inside = false;
+      if (SUPERSAMPLE == 1) {
+        const Spot spot = locator.locate(pixel);
+        if ((any_inside = spot.inside)) cell_at(spot).values(last_channel, first);
+      } else {
 #pragma unroll 1
-      for (int point = 0; point < side * side; ++point) {
-        const Spot spot = locator.locate(x * side + point % side, y * side + point / side);
-        if (side == 1 && !spot.inside) break;
-        any_inside |= spot.inside;
-        Value values[group];
-        if (spot.inside) cell_at(spot).values(last_channel, values);
-#pragma unroll
-        for (int i = 0; i < group; ++i) {
-          const Value value = spot.inside ? values[i] : fill_value(max(last_channel - i, 0));
-          if (point == 0)
-            first[i] = value;
-          else
-            total[i] = total[i] + (value - first[i]);
+        for (int point = 0; point < side * side; ++point) {
+          const Spot spot =
+              locator.locate(locator.at(pixel.column * side + point % side, pixel.row * side + point / side));
+          any_inside |= spot.inside;
+          Value values[group];
+          if (spot.inside) cell_at(spot).values(last_channel, values);
+          for (int i = 0; i < group; ++i) {
+            const Value value = spot.inside ? values[i] : fill_value(max(last_channel - i, 0));
+            if (point == 0)
+              first[i] = value;
+            else
+              total[i] = total[i] + (value - first[i]);
+          }
         }
       }
       if (!any_inside) return put_fill(put);
 #pragma unroll
-      for (int i = 0; i < group && i <= last_channel; ++i) {
+      for (int i = 0; i < group; ++i) {
         const Value mean = side == 1 ? first[i] : first[i] + total[i] / Value(side * side);
-        put(last_channel - i, reader.to_sample(mean, last_channel - i, weight));
+        if (i <= last_channel)
+          put(last_channel - i, reader.template to_sample<Target>(mean, last_channel - i, weight));
+      }
+    });
+  }
+
+  // Decides the diagonals under up to `rows` rows from `top` on, and says under how many. The whole block
+  // calls it. Under a strong shrink not even a few rows fit, and there the points are far enough apart to do
+  // without a patch.
+  template <class Memory>
+  GPUMESH_INLINE int prepare(int top, int rows, Memory& memory) {
+    if constexpr (has_patch) {
+      if (settings.diagonals == Diagonals::given) return rows;
+      const int width = min(tile_side, tile.target.width - tile.left);
+      decided.rows = 0;
+#pragma unroll 1
+      for (;; rows = (rows + least_rows) / (2 * least_rows) * least_rows) {
+        const Box box = footprint(locator, tile.left, top, width, rows, settings.placing.border,
+                                  tile.source.width, tile.source.height);
+        if (SourcePatch::holds(box)) {
+          const SourcePatch patch(memory, box);
+          __syncthreads();  // the last patch has been read
+          patch.build(tile, reader, settings.format, settings.diagonals);
+          decided.take(patch, box);
+          break;
+        }
+        if (rows <= least_rows) break;
       }
     }
+    return rows;
   }
 };
-
-constexpr int staged_channels = staging == Staging::none ? 1 : CHANNELS;
-constexpr int planes = staging == Staging::planar ? staged_channels : 1,
-              plane_channels = staged_channels / planes;
-constexpr int row_bytes = tile_width * plane_channels * sizeof(Sample);
-struct alignas(16) StagedRow {
-  Sample samples[tile_width * plane_channels];
-  uint4 spare;  // also moves successive rows to other banks
-};
-
-GPUMESH_INLINE void write_tile(const Tile<Sample, Sample>& tile,
-                               const StagedRow (&rows)[tile_height][planes]) {
-  const int bytes = min(tile_width, tile.target.width - tile.left) * plane_channels * sizeof(Sample);
-  const int height = min(tile_height, tile.target.height - tile.top);
-  char* corner = reinterpret_cast<char*>(&tile.target.at(0, tile.top, tile.left, 0));
-  const long long plane_stride = planes > 1 ? tile.target.channel_stride : 0;
-  const bool aligned =
-      is_aligned(reinterpret_cast<long long>(corner) | tile.target.row_stride | plane_stride | bytes);
-  const RowWriter<row_bytes> writer(rows, corner, bytes, threadIdx.x % warp_size);
-#pragma unroll 1
-  for (unsigned index = threadIdx.x / warp_size; index < height * planes; index += tile_width / warp_size) {
-    const long long to = index / planes * tile.target.row_stride + index % planes * plane_stride;
-    aligned ? writer.write_aligned(index * sizeof(StagedRow), to)
-            : writer.write(index * sizeof(StagedRow), to);
-  }
-}
 
 }  // namespace
 
-extern "C" __global__ void __launch_bounds__(tile_width, blocks_per_processor)
-    warp(Task<Sample, Sample> lone, const Task<Sample, Sample>* table, int table_size, Settings given,
-         const Sample* fill) {
-  __shared__ StagedRow rows[tile_height][planes];
-  Tile<Sample, Sample> tile = find_tile(lone, table, table_size);
-  fix_layout<CHANNELS, INTERLEAVED>(tile.source);
+extern "C" __global__ void __launch_bounds__(block_size, blocks_per_processor)
+    warp(Task<Sample, Target> lone, const Task<Sample, Target>* table, int table_size, Settings settings,
+         const Target* long_fill) {
+  __shared__ SourcePatch::Memory patch_memory;
+  __shared__ Writer::Memory staged[warps];
+  __shared__ OwnLocator::Terms terms;
+  OwnTile tile = find_tile(lone, table, table_size);
   tile.hoist();
-  const Settings settings{given.alpha,
-                          setting<MAP>(given.map),
-                          setting<BORDER>(given.border),
-                          setting<SUPERSAMPLE>(given.supersample),
-                          setting<REFINEMENT>(given.refinement),
-                          given.margin};
-  const Reader<Sample> reader{tile.source, setting<ALPHA>(given.alpha.opaque != 0),
-                              given.alpha.inverse_opaque};
-  const Sampler sampler{tile, settings, {tile, settings}, reader, fill};
+  Placing& placing = settings.placing;
+  placing.map = setting<MAP>(placing.map), placing.supersample = setting<SUPERSAMPLE>(placing.supersample);
+  placing.refinement = setting<REFINEMENT>(placing.refinement);
+  settings.diagonals = setting<DIAGONALS>(settings.diagonals);
+  Sampler<Reader<Sample>> sampler{
+      tile, settings, {tile, placing, terms}, Source::reader(tile.source, settings.format), long_fill};
 
-  // Under a turn, a warp reads far fewer rows for 8 × 4 pixels than for the 32 × 1 that suit direct stores.
-  constexpr int span = staging == Staging::none || is_grid ? warp_size : 8, depth = warp_size / span;
-  const int lane = threadIdx.x % warp_size;
+  const int warp = threadIdx.x / warp_size, lane = threadIdx.x % warp_size;
+  const int left = tile.left + warp % strips_across * strip_width;
+  const int first_x = hoisted(left + lane % step_width),
+            end_x = hoisted(min(left + strip_width, tile.target.width));
+  const int bottom = min(tile.top + tile.tile_height, tile.target.height);
+  const Writer writer(tile.target, left, staged[warp]);
 #pragma unroll 1
-  for (int step = 0; step < tile_height; ++step) {
-    const int x = threadIdx.x - lane + step % depth * span + lane % span;
-    const int y = step / depth * depth + lane / span;
-    // A warp on a grid stays whole: what it makes beyond the last column stays in shared memory.
-    const bool is_beyond = tile.left + (is_grid ? x - lane : x) >= tile.target.width;
-    if (is_beyond || tile.top + y >= tile.target.height) continue;
-    sampler.sample(tile.left + x, tile.top + y, [&](int channel, Sample sample) {
-      if (staging == Staging::none)
-        tile.target.at(0, tile.top + y, tile.left + x, channel) = sample;
-      else
-        rows[y][channel % planes].samples[x * plane_channels + channel / planes] = sample;
-    });
+  for (int top = tile.top, end; top < bottom; top = end) {
+    end = top + sampler.prepare(top, bottom - top, patch_memory);
+    if (left >= end_x) continue;
+#pragma unroll 1
+    for (int strip = top + warp / strips_across * strip_height; strip < end;
+         strip += warps / strips_across * strip_height) {
+      const int y = strip + lane / step_width;
+      char* pixel = writer.first_pixel(strip);
+      Cursor cursor = sampler.locator.at(y < end ? first_x : end_x, y);
+#pragma unroll 1
+      for (; cursor.column < end_x; sampler.locator.advance(cursor, step_width), pixel += writer.step())
+        sampler.sample(cursor, [&](int channel, Target sample) { writer.put(pixel, channel, sample); });
+      writer.flush(strip, min(strip_height, end - strip));
+    }
   }
-  if (staging == Staging::none) return;
-  __syncthreads();
-  write_tile(tile, rows);
 }

@@ -60,6 +60,6 @@ def filter(jobs: Sequence[Job], sampler: Sampler) -> None:
 
 
 def _launch(work: Sequence[Task], sampler: Sampler, source_is_raw: bool, target_is_raw: bool) -> None:
-    defines = {**type_defines(Job(*work[0][:2])), **tasks.reader_defines(work, sampler)}
+    defines = {**type_defines(work[0]), **tasks.reader_defines(work, sampler)}
     arguments = (sample_format(sampler), FILTERS.index(sampler.filter), source_is_raw, target_is_raw)
     launch_tasks(FILTER, work, *arguments, defines=defines)

@@ -1,99 +1,128 @@
-"""Enlarging uint8 in one launch, mesh and all: kernels/cuda/resize.cu."""
+"""Enlarging in one launch, mesh and all: kernels/cuda/resize.cu."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from gpumesh.backends.cuda.launch import blocks
-from gpumesh.backends.cuda.tasks import (
-    Task,
-    is_interleaved,
-    is_planar,
-    launch_tasks,
-    tiled_kernel,
-)
+from gpumesh.backends.cuda import tasks
+from gpumesh.backends.cuda.diagonals import ORIGINS
+from gpumesh.backends.cuda.launch import Defines, blocks
+from gpumesh.backends.cuda.samples import FORMAT, sample_format, type_defines
+from gpumesh.backends.cuda.tasks import THREADS, Task, is_interleaved, is_planar, launch_tasks, tiled_kernel
 from gpumesh.backends.cuda.warp import warp
 from gpumesh.backends.jobs import COEFFICIENT_BITS, Job, Sampler
+
+_PIXEL = 1 << COEFFICIENT_BITS
+_LANES = 32
+_WARPS = THREADS // _LANES
+_MOST_ROWS = _WARPS * _LANES  # of a tile: a lane holds the place of each of its warp's rows
+_SHARED_BYTES = 16 << 10  # block_shared_bytes, to which the kernel holds its memory
+
+
+class _Build(NamedTuple):
+    """How the target is laid out, and how much of the work a thread and a block hold."""
+
+    channels: int
+    planar: bool
+    columns: int
+    patch_quads: int
+
+    @property
+    def defines(self) -> Defines:
+        return {name.upper(): value for name, value in self._asdict().items()}
+
+
+@cache
+def _build(is_bytes: bool, channels: int, planar: bool, target_size: int) -> _Build | None:
+    """None where a thread's pixels would not be whole words, or would leave the patch no room."""
+    columns = 4 if is_bytes or channels == 1 else 2  # as many as keep their cells in registers
+    run_bytes = columns * target_size * (1 if planar else channels)
+    if run_bytes % 4 or run_bytes > 32:
+        return None
+    staged_bytes = _WARPS * (_LANES * run_bytes + 16)
+    pixel_bytes = 4 * channels if not is_bytes else 4 if channels > 1 else 1
+    quad_bytes = 4 * (pixel_bytes + 1)  # with a byte for each cell
+    return _Build(channels, planar, columns, (_SHARED_BYTES - staged_bytes - 16) // quad_bytes)
+
+
+def _variant(sample: str, alpha: bool, origin: str, build: _Build | None) -> Defines:
+    assert build
+    reading: Defines = {"SOURCE": sample, "INTERLEAVED": not build.planar, "ALPHA": alpha}
+    return {**reading, "TARGET": sample, "DIAGONALS": ORIGINS.index(origin), **build.defines}
+
 
 RESIZE = tiled_kernel(
     "resize.cu",
     "resize",
-    np.int32,
+    FORMAT,
     variants=[
-        {"CHANNELS": 3, "PLANAR": False, "DIAGONALS": "vote"},
-        {"CHANNELS": 4, "PLANAR": True, "DIAGONALS": "overlap", "IS_LIST": True},
+        _variant("unsigned char", False, "vote", _build(True, 3, False, 1)),
+        _variant("unsigned char", False, "overlap", _build(True, 4, True, 1)),
+        _variant("Half", True, "vote", _build(False, 4, False, 2)),
     ],
 )
-
-_PIXEL = 1 << COEFFICIENT_BITS
-_TILE_WIDTH = 128
-# A taller tile spends less on its margin. This much leaves room for four blocks in 100 KiB.
-_PATCH_BYTES = 22 << 10
-_TILE_HEIGHTS = range(64, 0, -4)
-_MARGIN = 4  # pixels: those of the last cell, and of one more cell on each side
-_CHUNK, _WORD = 16, 4
-
-
-def takes(job: Job, sampler: Sampler) -> bool:
-    return (
-        sampler.method in ("ddt", "bilinear")
-        and job.source.dtype == np.uint8
-        and job.source.shape[3] <= 4
-        and not sampler.opaque
-        and sampler.refinement == 1
-        and max(job.geometry.x_step, job.geometry.y_step) <= _PIXEL
-        and (is_interleaved(job.target) or is_planar(job.target))
-    )
 
 
 def resize(jobs: Sequence[Job], sampler: Sampler) -> None:
     """One launch, or two for a list of both interleaved and planar targets. warp.cu does what this cannot."""
-    taken: list[Job] = []
+    first, channels = jobs[0], jobs[0].source.shape[3]
+    is_bytes = first.source.dtype == np.uint8 and not sampler.opaque
+    takes_any = (
+        sampler.method in ("ddt", "bilinear")
+        and sampler.refinement == 1
+        and channels <= 4
+        and (is_bytes or tasks.is_large(jobs))  # small jobs share a build of warp.cu
+    )
+    by_build: dict[_Build, list[Job]] = {}
     others: list[Job] = []
     for job in jobs:
-        (taken if takes(job, sampler) else others).append(job)
-    for planar in (False, True):
-        if alike := [job for job in taken if is_interleaved(job.target) != planar]:
-            _resize(alike, sampler, planar)
+        build, grid = None, job.geometry
+        if takes_any and max(grid.x_step, grid.y_step) <= _PIXEL:
+            packed = is_interleaved(job.target)
+            if not packed and _is_woven(job):
+                job, packed = Job(job.source.swapaxes(0, 3), job.target.swapaxes(0, 3), grid), True
+            if packed or is_planar(job.target):
+                build = _build(is_bytes, channels, not packed, job.target.itemsize)
+        (by_build.setdefault(build, []) if build else others).append(job)
+    for build, alike in by_build.items():
+        _resize(alike, sampler, build)
     if others:
         warp(others, sampler._replace(border="edge", supersample=1, fill=None))
 
 
-def _resize(jobs: Sequence[Job], sampler: Sampler, planar: bool) -> None:
-    channels = jobs[0].source.shape[3]
-    tasks, shared_bytes = [], 0
+def _is_woven(job: Job) -> bool:
+    """Whether the targets are two grey images whose samples take turns, as U and V do in NV12."""
+    (count, _, _, channels), (image_stride, _, pixel_stride, _) = job.target.shape, job.target.strides
+    size = job.target.itemsize
+    is_pair = (count, channels, image_stride, pixel_stride) == (2, 1, size, 2 * size)
+    return bool(is_pair and job.source.itemsize <= 2 and job.bits is None)
+
+
+def _resize(jobs: Sequence[Job], sampler: Sampler, build: _Build) -> None:
+    work = []
     for source, target, grid, bits in jobs:
-        height, layout, patch_bytes = _tiling(
-            min(target.shape[2], _TILE_WIDTH), grid.x_step, grid.y_step, channels
-        )
-        tasks.append(Task(source, target, (height, _TILE_WIDTH), (*grid, *layout), bits))
-        shared_bytes = max(shared_bytes, patch_bytes)
-    diagonals = "given" if all(job.bits is not None for job in jobs) else sampler.rule
-    defines: dict[str, int | str] = {
-        "CHANNELS": channels,
-        "PLANAR": planar,
-        "DIAGONALS": "none" if sampler.method == "bilinear" else diagonals,
+        _, height, width, strands = target.shape
+        tile = _tile(height, width, grid.x_step, grid.y_step, strands // build.channels, build)
+        work.append(Task(source, target, tile, grid, bits))
+    origin = "given" if all(job.bits is not None for job in jobs) else sampler.rule
+    defines = {
+        **type_defines(jobs[0]),
+        **build.defines,
+        "INTERLEAVED": build.channels > 1 and all(is_interleaved(job.source) for job in jobs),
+        "ALPHA": bool(sampler.opaque),
+        "DIAGONALS": ORIGINS.index("none" if sampler.method == "bilinear" else origin),
     }
-    launch_tasks(RESIZE, tasks, sampler.bgr, defines=defines, shared_bytes=shared_bytes)
+    launch_tasks(RESIZE, work, sample_format(sampler), defines=defines)
 
 
 @lru_cache(maxsize=1024)
-def _tiling(width: int, x_step: int, y_step: int, channels: int) -> tuple[int, tuple[int, ...], int]:
-    """The tallest tile whose patch fits, and that patch's layout and size."""
-    columns = blocks((width - 1) * x_step, _PIXEL) + _MARGIN
-    layouts = (
-        (height, *_layout(blocks((height - 1) * y_step, _PIXEL) + _MARGIN, columns, channels))
-        for height in _TILE_HEIGHTS
-    )
-    return next(tiling for tiling in layouts if tiling[2] <= _PATCH_BYTES)
-
-
-def _layout(rows: int, columns: int, channels: int) -> tuple[tuple[int, ...], int]:
-    """The fields of PatchLayout (kernels/cuda/resize_patch.h) for so many pixels, and its size in bytes."""
-    quads = blocks(columns, 4)
-    # A raw row holds one pixel more, after its skew and before a word that a read may run over.
-    chunks = blocks((_CHUNK - 1) + channels * (4 * quads + 1) + _WORD, _CHUNK)
-    raw = rows * quads + 1  # cells in the margin read one quad beyond the pixels
-    leans = raw + rows * chunks
-    return (quads, chunks, raw, leans), leans * _CHUNK + rows * quads * _WORD
+def _tile(height: int, width: int, x_step: int, y_step: int, strands: int, build: _Build) -> tuple[int, int]:
+    """The fewest tiles of one height whose patches fit."""
+    tile_width = _LANES * build.columns // strands
+    # Pixels: of the cells under the tile, of a margin of one cell, and up to three before a multiple of four.
+    quads = strands * blocks(blocks((min(width, tile_width) - 1) * x_step, _PIXEL) + 4 + 3, 4)
+    spare_rows = build.patch_quads // quads - 4
+    most = min(_MOST_ROWS, spare_rows * _PIXEL // max(y_step, 1) + 1) // _WARPS * _WARPS
+    return blocks(height, blocks(height, most) * _WARPS) * _WARPS, tile_width

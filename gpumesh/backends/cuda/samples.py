@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpumesh.backends.cuda.launch import Defines, c_type
+from gpumesh.backends.cuda.tasks import Task
 from gpumesh.backends.jobs import Job, Sampler
 
 FORMAT = np.dtype([("opaque", "f4"), ("inverse_opaque", "f4"), ("mask", "u4"), ("bgr", "i4")], align=True)
@@ -15,7 +16,7 @@ def sample_type(dtype: np.dtype) -> str:
     return _STRUCTS.get(dtype.name) or c_type(dtype)
 
 
-def type_defines(job: Job) -> Defines:
+def type_defines(job: Job | Task) -> Defines:
     """The two differ where a float32 image stands between two stages."""
     return {"SOURCE": sample_type(job.source.dtype), "TARGET": sample_type(job.target.dtype)}
 

@@ -1,40 +1,48 @@
-"""Area averages: shrink.cu."""
+"""Area averages: kernels/cuda/shrink.cu."""
 
 from collections.abc import Sequence
 
 from gpumesh.backends.cuda import tasks
-from gpumesh.backends.cuda.launch import Defines, c_type
-from gpumesh.backends.cuda.tasks import THREADS, Task, launch_tasks, tiled_kernel
-from gpumesh.backends.jobs import Job, Sampler
+from gpumesh.backends.cuda.launch import Defines
+from gpumesh.backends.cuda.samples import FORMAT, sample_format, type_defines
+from gpumesh.backends.cuda.tasks import Task, launch_tasks, tiled_kernel
+from gpumesh.backends.jobs import Job, Sampler, Windows
 
 SHRINK = tiled_kernel(
     "shrink.cu",
     "shrink",
-    tasks.ALPHA,
+    FORMAT,
     variants=[
-        {"SAMPLE": "unsigned char", "SHORT_WINDOWS": False, **tasks.ANY_READER},
-        {"SAMPLE": "float", "SHORT_WINDOWS": True, **tasks.RGBA_READER},
+        {"SOURCE": "unsigned char", "TARGET": "unsigned char", "SHORT_WINDOWS": False, **tasks.ANY_READER},
+        {"SOURCE": "Half", "TARGET": "float", "SHORT_WINDOWS": True, **tasks.RGBA_READER},
     ],
 )
 
-_STAGED_COLUMNS, _MOST_ROWS, _RUN_LENGTH = 512, 16, 256  # as in shrink.cu
+_LANES, _WARPS, _STAGED_COLUMNS, _RUN_LENGTH = 32, 4, 128, 256  # as in shrink.cu
+_SOURCE_ROWS = 96  # about so many lie under a tile
 
 
 def shrink(jobs: Sequence[Job], sampler: Sampler) -> None:
-    shrinks = [Task(job.source, job.target, _shrink_tile(job), job.geometry) for job in jobs]
-    is_short = tasks.is_large(shrinks) and all(
-        job.source.shape[axis] <= _RUN_LENGTH * job.target.shape[axis] for job in jobs for axis in (1, 2)
-    )
+    is_short = tasks.is_large(jobs) and jobs[0].source.shape[3] <= 4
+    sizes = [(*job.source.shape[1:3], *job.target.shape[1:3]) for job in jobs]
+    for height, width, rows, columns in sizes:
+        is_short &= height <= _RUN_LENGTH * rows and width < (_STAGED_COLUMNS - 1) * columns
+    work = []
+    for (source, target, windows, _), (height, width, rows, columns) in zip(jobs, sizes, strict=True):
+        # A window that begins within a pixel touches one more.
+        staged = _STAGED_COLUMNS - bool(width % columns or windows.x_offset)
+        tile_width = max(1, min(staged * columns // width, _STAGED_COLUMNS if is_short else _LANES))
+        tiles_down = -(-height // _SOURCE_ROWS)
+        tile_height = -(-rows // (tiles_down * _WARPS)) * _WARPS
+        work.append(Task(source, target, (tile_height, tile_width), windows))
     defines: Defines = {
-        "SAMPLE": c_type(jobs[0].source.dtype),
+        **type_defines(work[0]),
         "SHORT_WINDOWS": is_short,
-        **tasks.reader_defines(shrinks, sampler),
+        **tasks.reader_defines(work, sampler),
     }
-    launch_tasks(SHRINK, shrinks, tasks.alpha(sampler), defines=defines)
+    launch_tasks(SHRINK, work, sample_format(sampler), defines=defines)
 
 
-def _shrink_tile(job: Job) -> tuple[int, int]:
-    """Its source has columns that fit in shared memory together, and about _MOST_ROWS rows."""
-    (height, width), (rows, columns) = job.source.shape[1:3], job.target.shape[1:3]
-    tile_width = min(THREADS, _STAGED_COLUMNS * columns // width - bool(width % columns))
-    return max(1, _MOST_ROWS * rows // height), max(1, tile_width)
+def convert(jobs: Sequence[Job]) -> None:
+    """Every kernel converts as it loads and stores, so this is an average of windows of one pixel."""
+    shrink([job._replace(geometry=Windows(0, 0)) for job in jobs], Sampler())

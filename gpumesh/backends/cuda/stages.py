@@ -6,15 +6,13 @@ import numpy as np
 
 from gpumesh.backends.cuda import host
 from gpumesh.backends.cuda.arrays import empty
-from gpumesh.backends.cuda.convert import convert
-from gpumesh.backends.cuda.diagonals import diagonals
+from gpumesh.backends.cuda.diagonals import diagonals, unpack
 from gpumesh.backends.cuda.filter import filter
 from gpumesh.backends.cuda.mesh_scene import prepare
 from gpumesh.backends.cuda.mesh_subdivide import subdivide
 from gpumesh.backends.cuda.refine import refine
 from gpumesh.backends.cuda.resize import resize
-from gpumesh.backends.cuda.shrink import shrink
-from gpumesh.backends.cuda.vote import unpack
+from gpumesh.backends.cuda.shrink import convert, shrink
 from gpumesh.backends.cuda.warp import warp
 from gpumesh.backends.jobs import Field, Job, Sampler, Work, is_host
 
@@ -51,4 +49,4 @@ def run(jobs: Sequence[Job], work: Work) -> None:
 
 def takes(dtype: np.dtype, sampler: Sampler, stage: str) -> bool:
     """Whether the stage needs no float32 copies of this dtype."""
-    return dtype.char in "BHf"
+    return dtype.char in "BHf" or sampler.method != "erd"

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumesh.backends.cuda.arrays import upload
 from gpumesh.backends.cuda.launch import IMAGES, Defines, Kernel, Pointer, describe, launch
-from gpumesh.backends.jobs import Array, Grid, Sampler
+from gpumesh.backends.jobs import Array, Job, Sampler
 from gpumesh.backends.recording import current
 
 THREADS = 128
@@ -53,7 +53,6 @@ class Task(NamedTuple):
 
 def tiled_kernel(file: str, name: str, *parameters: Any, variants: Sequence[Defines] = ({},)) -> Kernel:
     """A kernel whose first parameters are those of `find_tile`."""
-    variants = [{"IS_LIST": False, **variant} for variant in variants]
     return Kernel(file, name, (_TASK, Pointer(np.uint8), np.int32, *parameters), variants)
 
 
@@ -91,13 +90,8 @@ def launch_tasks(
         start = rows.ctypes.data
         recording.note_copies([(start + offset, words) for offset, words in matrices])
     table = upload(rows) if len(rows) > 1 else None
-    defines = {"IS_LIST": table is not None, **(defines or {})}
     arguments = (rows[:1], table, len(rows), *arguments)
     launch(kernel, block_count, THREADS, *arguments, defines=defines, shared_bytes=shared_bytes)
-
-
-def grid_matrix(grid: Grid) -> tuple[int, ...]:
-    return grid.x_step, 0, grid.x_origin, 0, grid.y_step, grid.y_origin
 
 
 def alpha(sampler: Sampler) -> tuple[float, np.float32]:
@@ -118,7 +112,7 @@ def is_planar(images: Array) -> bool:
     return bool(images.shape[2] == 1 or images.strides[2] == images.itemsize)
 
 
-def is_large(tasks: Sequence[Task]) -> bool:
+def is_large(tasks: Sequence[Task] | Sequence[Job]) -> bool:
     return bool(sum(max(task.source.size, task.target.size) for task in tasks) >= SPECIALISE_FROM)
 
 

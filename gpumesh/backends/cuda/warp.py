@@ -8,29 +8,29 @@ import numpy as np
 from gpumesh.backends.borders import border_number
 from gpumesh.backends.cuda import tasks
 from gpumesh.backends.cuda.arrays import upload
-from gpumesh.backends.cuda.diagonals import find_diagonals
-from gpumesh.backends.cuda.launch import Defines, Pointer, c_type
+from gpumesh.backends.cuda.diagonals import ORIGINS, find_diagonals
+from gpumesh.backends.cuda.launch import Defines, Pointer
+from gpumesh.backends.cuda.samples import FORMAT, sample_format, type_defines
 from gpumesh.backends.cuda.tasks import UNKNOWN, Task, launch_tasks, tiled_kernel
-from gpumesh.backends.jobs import (
-    Affine,
-    Field,
-    Grid,
-    Job,
-    LensGrid,
-    Perspective,
-    Sampler,
-)
+from gpumesh.backends.jobs import Affine, Array, Field, Grid, Job, LensGrid, Perspective, Sampler
 from gpumesh.backends.methods import METHODS
+from gpumesh.backends.numpy.values import store
 
-_MAPS = ("grid", "affine", "perspective", "lens", "float32 field", "float64 field")  # as enum Map has them
+_MAPS = ("affine", "perspective", "lens", "float32 field", "float64 field")  # as enum Map has them
 _AFFINE = _MAPS.index("affine")
-_SETTING_NAMES = ("MAP", "BORDER", "SUPERSAMPLE", "REFINEMENT")
+_SHORT_FILL = 4  # channels whose fill is passed by value
 _SETTINGS = np.dtype(
-    [("alpha", tasks.ALPHA), *((name, "i4") for name in (*_SETTING_NAMES, "margin"))], align=True
+    [
+        ("format", FORMAT),
+        *((name, "i4") for name in ("map", "border", "supersample", "refinement", "margin", "diagonals")),
+        ("fill", "i8", _SHORT_FILL),
+    ],
+    align=True,
 )
-_ANY_SETTINGS: Defines = {**dict.fromkeys(_SETTING_NAMES, UNKNOWN), "STAGING": "none"}
-_HEAVIEST_SETTINGS: Defines = {**_ANY_SETTINGS, "MAP": _MAPS.index("perspective"), "STAGING": "interleaved"}
-_TILE = (8, tasks.THREADS)
+_FIXABLE = ("MAP", "SUPERSAMPLE", "REFINEMENT", "DIAGONALS")
+_ANY_SETTINGS: Defines = {**dict.fromkeys(_FIXABLE, UNKNOWN), "STAGING": "none"}
+_TILE, _SMALL_TILE = (64, 64), (16, 64)  # a small job needs more blocks to fill the card
+_SECTOR_BYTES, _STEP_WIDTH = 32, 8  # a warp stores rows of so many pixels: kernels/cuda/strips.h
 _MOST_STAGED_PIXEL_BYTES = 16
 
 WARP = tiled_kernel(
@@ -39,34 +39,42 @@ WARP = tiled_kernel(
     _SETTINGS,
     Pointer(),
     variants=[
-        {"SAMPLE": "float", "METHOD": "ddt", **tasks.ANY_READER, **_ANY_SETTINGS},
+        {"SOURCE": "float", "TARGET": "float", "METHOD": "ddt", **tasks.ANY_READER, **_ANY_SETTINGS},
         {
-            "SAMPLE": "float",
-            "METHOD": "ddt_cubic",
-            "IS_LIST": True,
-            **tasks.RGBA_READER,
-            **_HEAVIEST_SETTINGS,
+            **{"SOURCE": "float", "TARGET": "float", "METHOD": "ddt_cubic", **tasks.RGBA_READER},
+            **{
+                **_ANY_SETTINGS,
+                "MAP": _MAPS.index("perspective"),
+                "SUPERSAMPLE": 1,
+                "STAGING": "interleaved",
+            },
         },
     ],
 )
 
 
 def warp(jobs: Sequence[Job], sampler: Sampler) -> None:
-    if METHODS[sampler.method].reads_diagonals and any(job.bits is None for job in jobs):
-        found = find_diagonals([job.source for job in jobs], sampler)
-        jobs = [job._replace(bits=bits) for job, bits in zip(jobs, found, strict=True)]
+    origin = "none"
+    if METHODS[sampler.method].reads_diagonals:
+        origin = "given" if all(job.bits is not None for job in jobs) else sampler.rule
+        # A block decides the cells under its tile only where they make a box of about the tile's size.
+        is_scattered = isinstance(jobs[0].geometry, Field | LensGrid) or sampler.supersample > 1
+        if origin != "given" and is_scattered:
+            found, origin = find_diagonals([job.source for job in jobs], sampler), "given"
+            jobs = [job._replace(bits=bits) for job, bits in zip(jobs, found, strict=True)]
+    tile = _TILE if tasks.is_large(jobs) else _SMALL_TILE
     by_map: dict[str, list[Task]] = {}
     for source, target, geometry, bits in jobs:
         name, words, maps = _describe(geometry)
-        by_map.setdefault(name, []).append(Task(source, target, _TILE, words, bits, maps))
+        by_map.setdefault(name, []).append(Task(source, target, tile, words, bits, maps))
     for name, alike in by_map.items():
-        _launch(alike, _MAPS.index(name), sampler)
+        _launch(alike, _MAPS.index(name), ORIGINS.index(origin), sampler)
 
 
-def _describe(geometry: Any) -> tuple[str, Sequence[int], Any]:
+def _describe(geometry: Any) -> tuple[str, Array, Array]:
     """The kind of map, and the `geometry` and `maps` of its task."""
     if isinstance(geometry, Grid):
-        return "grid", tasks.grid_matrix(geometry), None
+        return "affine", (geometry.x_step, 0, geometry.x_origin, 0, geometry.y_step, geometry.y_origin), None
     if isinstance(geometry, Field):
         return f"{geometry.positions.dtype} field", (), upload(geometry.positions)
     if isinstance(geometry, LensGrid):
@@ -77,30 +85,45 @@ def _describe(geometry: Any) -> tuple[str, Sequence[int], Any]:
     return name, matrices.reshape(-1).view(np.int64), None
 
 
-def _launch(alike: Sequence[Task], kind: int, sampler: Sampler) -> None:
-    is_large = tasks.is_large(alike)
-    staging = _staging(alike) if is_large else "none"
-    kind = max(kind, _AFFINE) if staging == "none" else kind  # the grid's own way needs staged stores
-    settings = (kind, border_number(sampler.border), sampler.supersample, sampler.refinement)
+def _launch(alike: Sequence[Task], kind: int, origin: int, sampler: Sampler) -> None:
     defines: dict[str, int | str] = {
-        "SAMPLE": c_type(alike[0].source.dtype),
+        **type_defines(alike[0]),
         "METHOD": sampler.method.replace("-", "_"),
         **tasks.reader_defines(alike, sampler),
     }
-    if is_large:
-        defines.update(zip(_SETTING_NAMES, settings, strict=True), STAGING=staging)
+    if tasks.is_large(alike):
+        fixed = (kind, 1 if sampler.supersample == 1 else UNKNOWN, sampler.refinement, origin)
+        defines.update(zip(_FIXABLE, fixed, strict=True), STAGING=_staging(alike))
     else:
         defines.update(_ANY_SETTINGS, MAP=_AFFINE if kind == _AFFINE else UNKNOWN)  # keeps float64 out
-    fill = upload(sampler.fill) if sampler.fill is not None and any(sampler.fill.tobytes()) else None
-    margin = sampler.margin * sampler.refinement
-    launch_tasks(WARP, alike, (tasks.alpha(sampler), *settings, margin), fill, defines=defines)
+    short_fill, long_fill = _fill(sampler.fill)
+    border, margin = border_number(sampler.border), sampler.margin * sampler.refinement
+    placing = (kind, border, sampler.supersample, sampler.refinement, margin)
+    launch_tasks(
+        WARP, alike, (sample_format(sampler), *placing, origin, short_fill), long_fill, defines=defines
+    )
+
+
+def _fill(fill: Array) -> tuple[Array, Array]:
+    """The bits of each sample of a short fill, which then needs no upload; or a long one on the device."""
+    words = np.zeros(_SHORT_FILL, np.uint64)
+    if fill is not None and fill.dtype.kind != "u" and fill.dtype != np.float32:
+        with np.errstate(all="ignore"):
+            fill = store(
+                fill.astype(np.float32), fill.dtype
+            )  # as backends that work on float32 copies have it
+    if fill is not None and len(fill) <= _SHORT_FILL:
+        words[: len(fill)] = fill.view(f"u{fill.itemsize}")
+    elif fill is not None and any(fill.tobytes()):
+        return words.view(np.int64), upload(fill)
+    return words.view(np.int64), None
 
 
 def _staging(alike: Sequence[Task]) -> str:
-    """How the tile waits in shared memory for wide stores, if the targets' rows allow them."""
-    first = alike[0].target
-    if first.shape[3] * first.itemsize > _MOST_STAGED_PIXEL_BYTES:
+    """How a strip waits in shared memory for wide stores, if it needs to and the targets' rows allow them."""
+    channels, size = alike[0].target.shape[3], alike[0].target.itemsize
+    if channels * size > _MOST_STAGED_PIXEL_BYTES:
         return "none"
-    if all(tasks.is_interleaved(task.target) for task in alike):
-        return "interleaved"
-    return "planar" if all(tasks.is_planar(task.target) for task in alike) else "none"
+    if all(tasks.is_planar(task.target) for task in alike):
+        return "planar" if _STEP_WIDTH * size < _SECTOR_BYTES else "none"
+    return "interleaved" if all(tasks.is_interleaved(task.target) for task in alike) else "none"

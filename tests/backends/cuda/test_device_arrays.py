@@ -72,7 +72,7 @@ def test_dlpack_orders_the_producer_the_kernel_and_the_consumer(simulator):
     [
         (partial(gm.resize, scale=2), np.uint8, ["resize"]),
         (partial(gm.resize, shape=(14, 14)), np.uint8, ["shrink", "resize"]),
-        (partial(gm.rotate, degrees=10), np.float16, ["convert", "find_leans", "vote", "warp", "convert"]),
+        (partial(gm.rotate, degrees=10), np.float16, ["warp"]),
     ],
 )
 @pytest.mark.parametrize("place", [cupy.asarray, np.asarray])

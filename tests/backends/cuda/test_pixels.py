@@ -1,5 +1,7 @@
 """The kernels give the reference's bytes, on each path through them."""
 
+import itertools
+
 import cupy
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from support.cases import AWKWARD_FLOATS, Case
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
-from gpumesh.backends.cuda import tasks
+from gpumesh.backends.cuda import tasks, warp
 
 TURN = [[0.8, 0.3, -4], [-0.1, 0.9, 9]]
 TILT = [[1, 0.1, 0], [0, 1, 2], [-0.008, 0.002, 1]]
@@ -49,14 +51,14 @@ def check_seeds(operation, seeds):
         assert_same_bytes(result, call("numpy"), call.note)
 
 
-@pytest.mark.parametrize("operation", ["diagonals", "resize", "warp"])
+@pytest.mark.parametrize("operation", ["diagonals", "resize", "crop", "warp", "wrap"])
 def test_random_calls(operation):
-    check_seeds(operation, range(12))
+    check_seeds(operation, range(12 if operation in ("diagonals", "resize", "warp") else 4))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("specialise_from", [0, tasks.SPECIALISE_FROM])
-@pytest.mark.parametrize("operation", ["diagonals", "resize", "warp"])
+@pytest.mark.parametrize("operation", ["diagonals", "resize", "crop", "warp", "wrap"])
 def test_many_random_calls(operation, specialise_from, monkeypatch):
     monkeypatch.setattr(tasks, "SPECIALISE_FROM", specialise_from)
     check_seeds(operation, range(12, 212))
@@ -147,3 +149,52 @@ def test_more_than_two_gigabytes_between_rows():
     for method in ("ddt", "bicubic"):
         gm.resize(spread, (3, 80), method=method, out=out)
         assert_same_bytes(out.get(), gm.resize(image, (3, 80), method=method, backend="numpy"))
+
+
+@pytest.mark.parametrize("rule", ["basic", "vote", "overlap"])
+@pytest.mark.parametrize(
+    ("matrix", "border"),
+    [
+        ([[1.3, 1.1, -30], [-1.1, 1.3, 70]], "constant"),  # a tile's footprint fits only in parts
+        ([[2.6, 2.1, -90], [-2.1, 2.6, 70]], "edge"),  # not at all: each cell is decided alone
+        ([[0.9, 0.3, -50], [-0.2, 0.8, -20]], "reflect"),
+        ([[0.9, 0.3, 130], [-0.2, 0.8, 120]], "wrap"),
+        ([[1, 0.1, 0], [0, 1, 2], [-0.02, 0.002, 1]], "edge"),  # over the horizon
+    ],
+)
+def test_a_warp_finds_the_diagonals_under_any_footprint(matrix, border, rule, monkeypatch):
+    monkeypatch.setattr(warp, "_SMALL_TILE", warp._TILE)
+    check(gm.warp, with_ties((170, 190, 3)), matrix, (70, 66), border=border, rule=rule)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize(("width", "start"), [(144, 0), (141, 2), (3, 0)])
+def test_interleaved_chroma_planes_get_a_mesh_each(dtype, width, start, monkeypatch):
+    monkeypatch.setattr(tasks, "SPECIALISE_FROM", 0)
+    pairs = noise((21, width + start, 2), dtype)[:, start:].transpose(2, 0, 1)
+    out = cupy.empty((45, 2 * width, 2), dtype).transpose(2, 0, 1)
+    gm.resize(on_device(pairs), out.shape[1:], layout="NHW", out=out)
+    assert_same_bytes(out.get(), gm.resize(pairs, out.shape[1:], layout="NHW", backend="numpy"))
+
+
+@pytest.mark.parametrize("width", [5, 64, 67])
+@pytest.mark.parametrize("image", [awkward, noise], ids=["wild", "tame"])
+def test_the_fused_kernel_on_floats(image, width, monkeypatch):
+    monkeypatch.setattr(tasks, "SPECIALISE_FROM", 0)
+    for dtype, scale in itertools.product([np.float16, np.float32], [2, (1, 1.3)]):
+        planes = np.ascontiguousarray(image((30, width, 3), dtype).transpose(2, 0, 1))
+        planes[:, :3] = -0.0
+        check(gm.resize, planes, scale=scale, layout="CHW", align_corners=scale != 2)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("shape", [(13, 300), (40, 131), (20, 100)])
+def test_unsigned_samples_shrink_without_conversion(dtype, shape, monkeypatch):
+    monkeypatch.setattr(tasks, "SPECIALISE_FROM", 0)
+    check(gm.resize, noise((3, 40, 300), dtype), shape, layout="CHW")
+
+
+@pytest.mark.parametrize("fill", [-0.0, np.nan, 0.1, (1, 2, 3, 4, 5)])
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_fills_are_stored_as_on_the_host(fill, dtype):
+    check(gm.warp, noise((9, 12, 5 if isinstance(fill, tuple) else 3), dtype), TURN, fill=fill)
