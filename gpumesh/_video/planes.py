@@ -129,7 +129,9 @@ class PlaneScaler:
             given, results = ([_as_batch(planes[n]) for n in indices] for planes in (sources, targets))
             dispatch.resample(given, operation, options, results)
             method = METHODS[options.sampler.method]
-            if self._mask and method.blends:
+            on_cuda = options.backend == "cuda" or (options.backend == "auto" and not is_host(sources[0]))
+            # CUDA's own kernels keep to the mask as they store.
+            if self._mask and method.blends and (method.is_composite or not on_cuda):
                 for index in indices:
                     self._keep_to_mask(targets[index], method.overshoots)
 

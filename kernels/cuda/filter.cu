@@ -139,10 +139,10 @@ struct Taps {
 }  // namespace
 
 extern "C" __global__ void __launch_bounds__(threads, 2)
-    filter(Task<SOURCE, TARGET> lone, const Task<SOURCE, TARGET>* table, int table_size, Format format,
+    filter(ShortList<SOURCE, TARGET> few, const Task<SOURCE, TARGET>* table, int table_size, Format format,
            Filter kind, int source_is_raw, int target_is_raw) {
   __shared__ Weights weights;
-  Tile<SOURCE, TARGET> tile = find_tile(lone, table, table_size);
+  Tile<SOURCE, TARGET> tile = find_tile(few, table, table_size);
   fix_layout<CHANNELS, INTERLEAVED>(tile.source);
   tile.hoist();
   const Images<SOURCE>& source = tile.source;

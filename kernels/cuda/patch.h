@@ -130,16 +130,16 @@ class Patch {
   // In place, so a band first reads the digests that its neighbours will overwrite.
   GPUMESH_INLINE void decide_cells(const Share& share, const Images<Sample>& source, Rule rule) const {
     const bool has_rows = share.begin < share.end;
-    unsigned* cells = memory_.cells + (share.begin * quads_ + share.quad);
+    const Pitch<unsigned> pitch(quads_);
+    unsigned* cells = hoisted_shared(memory_.cells + (share.begin * quads_ + share.quad));
+    unsigned* const last = hoisted_shared(memory_.cells + ((share.end - 1) * quads_ + share.quad));
+    unsigned above = 0, beneath = 0;
     __syncthreads();
-    unsigned above = has_rows && share.begin > 0 ? cells[-quads_] : 0;
-    const unsigned beneath = has_rows ? memory_.cells[share.end * quads_ + share.quad] : 0;
+    if (has_rows) above = cells[share.begin > 0 ? -quads_ : 0], beneath = *(last + pitch);
     __syncthreads();
     if (!has_rows) return;
     // The last column and the last row of pixels begin no cell, and count as rising.
     const unsigned in_image = hoisted(each_byte & first_bytes(source.width - 2 - share.x));
-    const Pitch<unsigned> pitch(quads_);
-    unsigned* const last = hoisted_shared(memory_.cells + ((share.end - 1) * quads_ + share.quad));
     unsigned level = *cells;
 #pragma unroll 1
     for (; cells != last; cells = cells + pitch) {

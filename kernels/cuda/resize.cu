@@ -199,11 +199,11 @@ GPUMESH_INLINE void fill(const Strip& strip, const SourcePatch& patch, const Rea
 }  // namespace
 
 extern "C" __global__ void __launch_bounds__(block_size, 4)
-    resize(Task<SOURCE, Target> lone, const Task<SOURCE, Target>* table, int table_size, Format format) {
+    resize(ShortList<SOURCE, Target> few, const Task<SOURCE, Target>* table, int table_size, Format format) {
   __shared__ SourcePatch::Memory memory;
   __shared__ StagedRow staged[warps];
   static_assert(sizeof memory + sizeof staged <= block_shared_bytes);
-  const Tile<SOURCE, Target> tile = find_tile(lone, table, table_size);
+  const Tile<SOURCE, Target> tile = find_tile(few, table, table_size);
   const Images<Target>& target = tile.target;
   const Reader<SOURCE> reader = Source::reader(tile.source, format);
   const bool woven = channels == 1 && sizeof(SOURCE) <= 2 && tile.source.channels == 2;

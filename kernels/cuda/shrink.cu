@@ -170,10 +170,10 @@ class Columns {
 }  // namespace
 
 extern "C" __global__ void __launch_bounds__(block_size, 4)
-    shrink(Task<SOURCE, TARGET> lone, const Task<SOURCE, TARGET>* table, int table_size, Format format) {
+    shrink(ShortList<SOURCE, TARGET> few, const Task<SOURCE, TARGET>* table, int table_size, Format format) {
   __shared__ Column all_staged[warps][staged_columns];
   __shared__ Window column_windows[block_size], row_windows[block_size];
-  Tile<SOURCE, TARGET> tile = find_tile(lone, table, table_size);
+  Tile<SOURCE, TARGET> tile = find_tile(few, table, table_size);
   fix_layout<CHANNELS, INTERLEAVED>(tile.source);
   tile.hoist();
   const Images<SOURCE>& source = tile.source;

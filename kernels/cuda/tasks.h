@@ -53,17 +53,8 @@ struct Tile : Task<Source, Target> {
   }
 };
 
-// A lone task comes as a parameter, which costs no copy and no load. A list comes as a table.
 template <class Source, class Target>
-GPUMESH_INLINE Tile<Source, Target> find_tile(const Task<Source, Target>& lone,
-                                              const Task<Source, Target>* table, int table_size) {
-  int low = 0;
-  for (int high = table_size; high - low > 1;) {
-    const int middle = (low + high) / 2;
-    (table[middle].first_block <= blockIdx.x ? low : high) = middle;
-  }
-  Task<Source, Target> task = lone;
-  if (table_size > 1) task = table[low];
+GPUMESH_INLINE Tile<Source, Target> own_tile(const Task<Source, Target>& task) {
   const unsigned block = blockIdx.x - task.first_block, strip = block / task.tiles_across;
   const unsigned image = strip / task.tiles_down;
   Tile<Source, Target> tile{task, int(block - strip * task.tiles_across) * task.tile_width,
@@ -74,6 +65,39 @@ GPUMESH_INLINE Tile<Source, Target> find_tile(const Task<Source, Target>& lone,
   tile.bits += static_cast<long long>(image) * task.source.height * tile.words_across;
   tile.maps += image * task.map_stride;
   return tile;
+}
+
+// The task that has this block.
+template <class Task>
+GPUMESH_INLINE const Task& search(const Task* table, int table_size) {
+  unsigned low = 0;
+  for (unsigned high = table_size; high - low > 1;) {
+    const unsigned middle = (low + high) / 2;
+    (table[middle].first_block <= blockIdx.x ? low : high) = middle;
+  }
+  return table[low];
+}
+
+// A lone task comes as a parameter, which costs no upload. A list comes as a table.
+template <class Source, class Target>
+GPUMESH_INLINE Tile<Source, Target> find_tile(const Task<Source, Target>& lone,
+                                              const Task<Source, Target>* table, int table_size) {
+  Task<Source, Target> task = lone;
+  if (table) task = search(table, table_size);
+  return own_tile(task);
+}
+
+// As many tasks as a video frame has planes can come as a parameter too.
+template <class Source, class Target>
+struct ShortList {
+  Task<Source, Target> of[3];
+};
+
+template <class Source, class Target>
+GPUMESH_INLINE Tile<Source, Target> find_tile(const ShortList<Source, Target>& few,
+                                              const Task<Source, Target>* table, int size) {
+  const auto is_reached = [&](int i) { return i < size && few.of[i].first_block <= blockIdx.x; };
+  return find_tile(few.of[size == 1 ? 0 : is_reached(1) + is_reached(2)], table, size);
 }
 
 // Promises the usual layout, so that neighbouring samples are at constant offsets.

@@ -186,12 +186,12 @@ struct Sampler {
 }  // namespace
 
 extern "C" __global__ void __launch_bounds__(block_size, blocks_per_processor)
-    warp(Task<Sample, Target> lone, const Task<Sample, Target>* table, int table_size, Settings settings,
+    warp(ShortList<Sample, Target> few, const Task<Sample, Target>* table, int table_size, Settings settings,
          const Target* long_fill) {
   __shared__ SourcePatch::Memory patch_memory;
   __shared__ Writer::Memory staged[warps];
   __shared__ OwnLocator::Terms terms;
-  OwnTile tile = find_tile(lone, table, table_size);
+  OwnTile tile = find_tile(few, table, table_size);
   tile.hoist();
   Placing& placing = settings.placing;
   placing.map = setting<MAP>(placing.map), placing.supersample = setting<SUPERSAMPLE>(placing.supersample);

@@ -158,7 +158,7 @@ def test_device_frames_stay_on_the_device(simulator, name, method, frame):
     assert_same_bytes(first.get(), expected)
 
 
-@pytest.mark.parametrize("name", ["nv12"])
+@pytest.mark.parametrize("name", ["nv12", "p010le"])
 def test_a_repeated_device_frame_takes_little_python(simulator, name):
     import cupy
 
@@ -169,7 +169,7 @@ def test_a_repeated_device_frame_takes_little_python(simulator, name):
     on_device = cupy.asarray(frame)
     with simulator.record() as trace:
         assert len(python_calls(lambda: scaler(on_device))) <= 30
-    assert trace.launches and not trace.copies
+    assert len(trace.launches) <= 2 and not trace.copies
     assert_same_bytes(scaler(on_device).get(), gm.FrameScaler(scale=2, pixel_format=name)(frame))
 
 

@@ -15,6 +15,7 @@ FILTER = tiled_kernel(
     "filter",
     FORMAT,
     *(np.int32,) * 3,
+    short_lists=True,
     variants=[
         {"SOURCE": "unsigned char", "TARGET": "unsigned char", **tasks.ANY_READER},
         {"SOURCE": "Half", "TARGET": "float", **tasks.RGBA_READER},

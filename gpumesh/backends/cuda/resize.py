@@ -57,6 +57,7 @@ RESIZE = tiled_kernel(
     "resize.cu",
     "resize",
     FORMAT,
+    short_lists=True,
     variants=[
         _variant("unsigned char", False, "vote", _build(True, 3, False, 1)),
         _variant("unsigned char", False, "overlap", _build(True, 4, True, 1)),

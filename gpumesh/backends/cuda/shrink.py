@@ -12,6 +12,7 @@ SHRINK = tiled_kernel(
     "shrink.cu",
     "shrink",
     FORMAT,
+    short_lists=True,
     variants=[
         {"SOURCE": "unsigned char", "TARGET": "unsigned char", "SHORT_WINDOWS": False, **tasks.ANY_READER},
         {"SOURCE": "Half", "TARGET": "float", "SHORT_WINDOWS": True, **tasks.RGBA_READER},

@@ -35,6 +35,7 @@ _TASK = np.dtype(
     ],
     align=True,
 )
+_SHORT_LIST = np.dtype([("of", _TASK, 3)], align=True)
 _TASK_LAYOUT = struct.Struct(
     f"={'Q5q3i4x' * 2}2Q{1 + _GEOMETRY_WORDS}q3I2i4x"
 )  # the same, and quicker to fill
@@ -51,9 +52,12 @@ class Task(NamedTuple):
     maps: Array = None  # one for all the images, or one for each
 
 
-def tiled_kernel(file: str, name: str, *parameters: Any, variants: Sequence[Defines] = ({},)) -> Kernel:
-    """A kernel whose first parameters are those of `find_tile`."""
-    return Kernel(file, name, (_TASK, Pointer(np.uint8), np.int32, *parameters), variants)
+def tiled_kernel(
+    file: str, name: str, *parameters: Any, variants: Sequence[Defines] = ({},), short_lists: bool = False
+) -> Kernel:
+    """A kernel whose first parameters are those of `find_tile`: with a Task, or with a ShortList."""
+    first = _SHORT_LIST if short_lists else _TASK
+    return Kernel(file, name, (first, Pointer(np.uint8), np.int32, *parameters), variants)
 
 
 def launch_tasks(
@@ -85,12 +89,15 @@ def launch_tasks(
             *(block_count, across, down, tile_width, tile_height),
         )
         block_count += count * across * down
+    by_value = kernel.parameters[0]
+    needs_table = len(packed) > by_value.itemsize
+    packed = packed.ljust(by_value.itemsize, b"\0")
     rows = np.frombuffer(packed, _TASK)
     if matrices and (recording := current.recording):
         start = rows.ctypes.data
         recording.note_copies([(start + offset, words) for offset, words in matrices])
-    table = upload(rows) if len(rows) > 1 else None
-    arguments = (rows[:1], table, len(rows), *arguments)
+    table = upload(rows) if needs_table else None
+    arguments = (np.frombuffer(packed, by_value, 1), table, len(tasks), *arguments)
     launch(kernel, block_count, THREADS, *arguments, defines=defines, shared_bytes=shared_bytes)
 
 

@@ -38,6 +38,7 @@ WARP = tiled_kernel(
     "warp",
     _SETTINGS,
     Pointer(),
+    short_lists=True,
     variants=[
         {"SOURCE": "float", "TARGET": "float", "METHOD": "ddt", **tasks.ANY_READER, **_ANY_SETTINGS},
         {

@@ -38,7 +38,7 @@ def count_and_check(work):
     return cost
 
 
-@pytest.mark.parametrize("name", [name for name in COMMON if "P010" not in name])
+@pytest.mark.parametrize("name", COMMON)
 def test_common_work_is_one_launch_within_its_budget(name, simulator):
     cost = count_and_check(COMMON[name])
     (only,) = cost.trace.launches
