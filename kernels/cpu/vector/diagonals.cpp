@@ -1,6 +1,7 @@
 #include "cpu/vector/diagonals.h"
 
 #include "cpu/bands.h"
+#include "cpu/vector/resize/source_rows.h"
 #include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -42,8 +43,7 @@ void find_light(ByteRows& rows, int y, const Batch& images, const Sampler& sampl
   light_of_bytes(rows.row(y), images.width, rows.plane_pitch(), images.channels, sampler.bgr, light);
 }
 
-void find_light(ValueRows& rows, int y, const Batch& images, const Sampler& sampler, float* light) {
-  const Planes planes = rows.row(y);
+void light_of_planes(Planes planes, const Batch& images, const Sampler& sampler, float* light) {
   const int channels = images.channels, width = images.width, red = sampler.bgr ? 2 : 0;
   const float opaque = sampler.opaque, inverse_opaque = opaque ? 1.0f / opaque : 0;
   for (int x = 0; x < width; x += lanes) {
@@ -53,6 +53,43 @@ void find_light(ValueRows& rows, int y, const Batch& images, const Sampler& samp
     for (int c = 1; channels > 4 && c < channels; ++c) sum += channel(c);
     if (opaque) sum = luminance_with_alpha(sum, coverage(channel(channels - 1), inverse_opaque), opaque);
     store(light + x, sum);
+  }
+}
+
+void find_light(ValueRows& rows, int y, const Batch& images, const Sampler& sampler, float* light) {
+  light_of_planes(rows.row(y), images, sampler, light);
+}
+
+void find_light(FlatRows& rows, int y, const Batch& images, const Sampler& sampler, float* light) {
+  if (rows.period() == 1) return light_of_planes(rows.row(y), images, sampler, light);
+  with_channels(rows.period(), [row = rows.row(y).data, width = images.width, bgr = sampler.bgr,
+                                light](auto channels) {
+    for (int64_t x = 0; x < width; x += lanes) {
+      Floats v[4];
+      for (int c = 0; c < channels; ++c) v[c] = load<Floats>(row + x * channels + c * lanes);
+      deinterleave<channels>(v);
+      store(light + x, channels < 3 ? v[0] : bgr ? luminance(v[2], v[1], v[0]) : luminance(v[0], v[1], v[2]));
+    }
+  });
+}
+
+GPUMESH_FLATTEN void find_light(AlphaRows& rows, int y, const Batch& images, const Sampler& sampler,
+                                float* light) {
+  const uint8_t* row = rows.row(y).pixels;
+  const bool bgr = sampler.bgr;
+  const Shorts outer =
+      Shorts(Ints{} + (bgr ? blue_weight | red_weight << 16 : red_weight | blue_weight << 16));
+  for (int64_t x = 0, width = images.width; x < width; x += lanes) {
+    const Ints pixels = load<Ints>(row + 4 * x);
+    if (all(Uints(pixels) >= AlphaRows::least_opaque)) {
+      const Ints green = multiply_pairs(Shorts(pixels) >> 8, Shorts(Ints{} + green_weight));
+      store(light + x, to_floats(multiply_pairs(Shorts(pixels) & 255, outer) + green) * (1.0f / 256));
+    } else {
+      Floats v[4];
+      to_weighted_values(pixels, v);
+      const Floats sum = bgr ? luminance(v[2], v[1], v[0]) : luminance(v[0], v[1], v[2]);
+      store(light + x, luminance_with_alpha(sum, coverage(v[3], 1.0f / 255), 255));
+    }
   }
 }
 
@@ -67,23 +104,33 @@ GPUMESH_INLINE Shorts leans_of(const uint16_t* top, const uint16_t* bottom, int 
          lesser(subtract_to_zero(falling, rising), Shorts{} + 1) * leans_rising;
 }
 
-GPUMESH_INLINE Shorts leans_of(const float* top, const float* bottom, int span) {
-  const auto half = [&](int x) {
+// The leans of `vector_bytes` blocks.
+GPUMESH_INLINE Bytes all_leans(const uint16_t* top, const uint16_t* bottom, int span) {
+  return narrow(leans_of(top, bottom, span), leans_of(top + short_lanes, bottom + short_lanes, span));
+}
+
+// Packing within blocks leaves four words of each quarter `lanes / 4` apart.
+constexpr int quarters_in_order(int word) { return word % (lanes / 4) * 4 + word / (lanes / 4); }
+
+GPUMESH_INLINE Bytes all_leans(const float* top, const float* bottom, int span) {
+  const auto quarter = [&](int index) {
     const auto step = [&](const float* from, const float* to) {
-      return magnitude(load<Floats>(from + x) - load<Floats>(to + x));
+      return magnitude(load<Floats>(from + index * lanes) - load<Floats>(to + index * lanes));
     };
-    return lean<Ints>(step(top, bottom + span), step(top + span, bottom));
+    const Floats falling = step(top, bottom + span), rising = step(top + span, bottom);
+    if constexpr (vector_bytes == 64) return lean<Ints>(falling, rising);
+    return ((falling < rising) & leans_falling) |
+           ((rising < falling) & leans_rising);  // logic beats blending
   };
-  return narrow(half(0), half(lanes));
+  const Bytes packed =
+      narrow_in_blocks(narrow_in_blocks(quarter(0), quarter(1)), narrow_in_blocks(quarter(2), quarter(3)));
+  return Bytes(pick<quarters_in_order>(Ints(packed)));
 }
 
 // Those beyond `count` abstain, as does the one before the first, which is the padding of the row before.
 template <class Light>
 GPUMESH_FLATTEN void find_leans(const Light* top, const Light* bottom, int span, int count, uint8_t* leans) {
-  for (int x = 0; x < count; x += vector_bytes) {
-    const int next = x + short_lanes;
-    store(leans + x, narrow(leans_of(top + x, bottom + x, span), leans_of(top + next, bottom + next, span)));
-  }
+  for (int x = 0; x < count; x += vector_bytes) store(leans + x, all_leans(top + x, bottom + x, span));
   store(leans + std::max(count, 0), Bytes{});
 }
 
@@ -199,6 +246,8 @@ void DiagonalRows<Rows>::decide(int y, uint8_t* bits) {
 
 template class DiagonalRows<ByteRows>;
 template class DiagonalRows<ValueRows>;
+template class DiagonalRows<FlatRows>;
+template class DiagonalRows<AlphaRows>;
 
 bool SmallImage::can_hold(const Batch& images, const Sampler& sampler) {
   return ByteRows::can_hold(images, sampler.opaque) && images.is_interleaved() && sampler.needs_mesh() &&

@@ -1,9 +1,11 @@
 """Each specialised engine takes the jobs that it was written for."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from support.engines import engines_used
-from support.images import noise
+from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
 from gpumesh.backends.cpu import native
@@ -19,6 +21,12 @@ from gpumesh.backends.jobs import Grid, Sampler
         ("resize_small_bytes", np.uint8, (32, 32), {"scale": 2}),
         ("resize_wide", np.uint16, (9, 200), {"scale": 1.5}),
         ("resize_wide", np.float32, (9, 200), {"scale": 2}),
+        ("resize_wide", np.int16, (9, 200), {"scale": 2}),
+        ("resize_wide", np.float16, (9, 200), {"scale": 2}),
+        ("resize_wide", np.float64, (9, 200), {"scale": 2}),
+        ("resize_bicubic", np.uint8, (9, 200), {"scale": 1.5, "method": "bicubic"}),
+        ("resize_bicubic", np.float32, (9, 200), {"scale": 2, "method": "bicubic"}),
+        ("resize_pixels", np.uint8, (9, 200), {"scale": 0.37, "antialias": False}),
         ("halve", np.uint8, (8, 200), {"scale": 0.5}),
         ("halve", np.float32, (8, 200), {"scale": 0.5}),
     ],
@@ -26,6 +34,29 @@ from gpumesh.backends.jobs import Grid, Sampler
 def test_a_resize_reaches_its_engine(engine, dtype, size, options, channels, instruction_set):
     image = noise((*size, channels), dtype)
     assert engines_used(lambda: gm.resize(image, backend="cpu", **options)) == {engine}
+
+
+@pytest.mark.parametrize("channel_order", ["rgb", "bgr"])
+@pytest.mark.parametrize("scale", [1.02, 1.5, 2, 5.3])
+def test_opaque_clear_and_soft_regions_join_up(scale, channel_order, instruction_set):
+    """Each kind goes its own way through the engine for alpha."""
+    image = noise((70, 150, 4))
+    image[:22, :, 3] = image[22:40, 20:70, 3] = 255
+    image[22:55, 90:, 3] = 0
+    image[40:, :80, 3] //= 100
+    call = partial(gm.resize, image, scale=scale, alpha=True, channel_order=channel_order)
+    assert engines_used(partial(call, backend="cpu")) == {"resize_alpha"}
+    assert_same_bytes(call(backend="cpu"), call(backend="numpy"))
+
+
+@pytest.mark.parametrize("method", ["ddt", "bilinear"])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_shrinks_without_antialiasing_match(channels, method, instruction_set):
+    image = noise((30, 700, channels))
+    for view, layout in (image, "HWC"), (np.ascontiguousarray(image.transpose(2, 0, 1)), "CHW"):
+        for width in 500, 351, 200, 101, 25:
+            call = partial(gm.resize, view, (11, width), antialias=False, method=method, layout=layout)
+            assert_same_bytes(call(backend="cpu"), call(backend="numpy"), f"{layout} {width}")
 
 
 def test_diagonals_of_uint8_are_found_in_integers(instruction_set):

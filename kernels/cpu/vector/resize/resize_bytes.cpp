@@ -7,20 +7,18 @@
 
 #include "cpu/bands.h"
 #include "cpu/vector/diagonals.h"
-#include "cpu/vector/resize/band.h"
+#include "cpu/vector/resize/alpha.h"
 #include "cpu/vector/resize/resize.h"
+#include "cpu/vector/resize/source_rows.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
 constexpr int blocks = vector_bytes / 16;  // byte shuffles reach 16 bytes
-constexpr int most_cell_rows = 8;
-static_assert(most_cell_rows + rows_read_about_cells <= ByteRows::slots);
-
-using ByteBand = CellBand<uint8_t, most_cell_rows>;
+static_assert(ByteBand::most_cells + rows_read_about_cells <= std::min(ByteRows::slots, AlphaRows::slots));
 
 // How to fetch the cells of half a vector of target samples: eight of each sixteen.
-struct Columns {
+struct Pairs {
   Ints block_lanes;   // moves each block's stretch of the source into that block
   Shorts pair_bytes;  // then each lane's left and right sample into its two bytes
   Shorts u;
@@ -38,9 +36,9 @@ struct Strip {
   Offsets offsets[2];
 };
 
-class ColumnTables {
+class PairTables {
  public:
-  ColumnTables(const ResizeJob& job, int channels)
+  PairTables(const ResizeJob& job, int channels)
       : row_samples(job.target.width * channels),
         strips((row_samples + vector_bytes - 1) / vector_bytes),
         columns(2 * strips.size()) {
@@ -56,7 +54,7 @@ class ColumnTables {
 
   const int row_samples;
   std::vector<Strip> strips;
-  Scratch<Columns> columns;
+  Scratch<Pairs> columns;
   bool fits = true;  // false if a vector's cells lie too far apart, as when shrinking
 
  private:
@@ -77,7 +75,7 @@ class ColumnTables {
     }
   }
 
-  Offsets fill(const Sources& sources, int half, int channels, Columns& out) {
+  Offsets fill(const Sources& sources, int half, int channels, Pairs& out) {
     const auto leftmost = [&](int first) {
       return *std::min_element(sources.left + first, sources.left + first + 8);
     };
@@ -108,7 +106,7 @@ struct Side {
   Shorts left, rise;
 
   Side() = default;
-  GPUMESH_INLINE Side(const uint8_t* samples, const Columns& columns) {
+  GPUMESH_INLINE Side(const uint8_t* samples, const Pairs& columns) {
     Ints stretch = load<Ints>(samples);
     if constexpr (blocks > 1) stretch = permute(stretch, columns.block_lanes);
     const Bytes pairs = shuffle_bytes(Bytes(stretch), Bytes(columns.pair_bytes));
@@ -121,7 +119,7 @@ struct Side {
 struct DdtCells {
   Shorts top, slope, crossing, bend;
 
-  GPUMESH_INLINE DdtCells(Side upper, Side lower, const Columns& columns, const uint8_t* bits, int offset) {
+  GPUMESH_INLINE DdtCells(Side upper, Side lower, const Pairs& columns, const uint8_t* bits, int offset) {
     const Bytes nearby = Bytes(Longs{} + load<uint64_t>(bits + offset));
     const auto rising = (Shorts(shuffle_bytes(nearby, Bytes(columns.bit_bytes))) & columns.bit) == 0;
     const Shorts twist = lower.rise - upper.rise, left_slope = lower.left - upper.left;
@@ -143,7 +141,7 @@ struct DdtCells {
 struct BilinearCells {
   Shorts top, slope, u, twist;
 
-  GPUMESH_INLINE BilinearCells(Side upper, Side lower, const Columns& columns, const uint8_t*, int)
+  GPUMESH_INLINE BilinearCells(Side upper, Side lower, const Pairs& columns, const uint8_t*, int)
       : top(upper.rounded_at(columns.u)),
         slope(lower.left - upper.left),
         u(columns.u),
@@ -156,12 +154,14 @@ struct BilinearCells {
 };
 
 template <class Cells, bool whole_vectors>
-GPUMESH_FLATTEN void fill_band(const ColumnTables& tables, const ByteBand& band, int64_t plane,
-                               uint8_t* target, int64_t row_stride) {
-  const Columns* next = tables.columns.data();
+GPUMESH_FLATTEN void fill_band(const PairTables& tables, const ByteBand& band, int64_t plane, uint8_t* target,
+                               int64_t row_stride) {
+  const Pairs* next = tables.columns.data();
   const int cell_rows = band.cell_rows, row_samples = tables.row_samples;
+  uint32_t vs[ByteBand::most_rows];  // in both halves of a word, as a 32-bit broadcast is only a load
+  for (int y = 0; y < band.rows(); ++y) vs[y] = band.v[y] * 0x10001u;
   for (const Strip strip : tables.strips) {
-    const Columns columns[] = {next[0], next[1]};
+    const Pairs columns[] = {next[0], next[1]};
     next += 2;
     const auto side = [&](int row, int half) {
       return Side(band.sides[row] + plane + strip.offsets[half].samples, columns[half]);
@@ -173,7 +173,7 @@ GPUMESH_FLATTEN void fill_band(const ColumnTables& tables, const ByteBand& band,
       const Cells first(upper[0], lower[0], columns[0], band.bits[row], strip.offsets[0].bits);
       const Cells second(upper[1], lower[1], columns[1], band.bits[row], strip.offsets[1].bits);
       for (const int end = band.ends[row]; y < end; ++y, to += row_stride) {
-        const Shorts v = Shorts(Uints{} + band.v[y]);
+        const Shorts v = Shorts(Uints{} + vs[y]);
         const Bytes samples = narrow_in_blocks(first.at(v), second.at(v));
         prefetch_ahead(to);
         std::memcpy(to, &samples, whole_vectors ? vector_bytes : row_samples);
@@ -200,7 +200,7 @@ class StreamedImage {
 template <class Image>
 struct Worker {
   const ResizeJob& job;
-  const ColumnTables& tables;
+  const PairTables& tables;
   int planes;
   Image source;
 
@@ -212,10 +212,9 @@ struct Worker {
                           : (is_ddt ? fill_band<DdtCells, false> : fill_band<BilinearCells, false>);
     source.load(image);
     for (int y = top; y < bottom;) {
-      // v goes in both halves of a word, as a 32-bit broadcast is only a load.
       const ByteBand band(
           job, y, bottom, [&](int row) { return source.row(row); },
-          [&](int row) { return source.diagonals(row); }, [](int v) { return v * 0x10001u; });
+          [&](int row) { return source.diagonals(row); });
       for (int plane = 0; plane < planes; ++plane)
         fill(tables, band, plane * ByteRows::padded_width(job.source),
              target.row(image, y) + plane * target.channel_stride, target.row_stride);
@@ -224,15 +223,65 @@ struct Worker {
   }
 };
 
+class AlphaWorker {
+ public:
+  AlphaWorker(const ResizeJob& job, const PairTables& pairs, const ColumnTables& columns)
+      : job_(job),
+        pairs_(pairs),
+        columns_(columns),
+        pixels_(job.source),
+        diagonals_(pixels_, job.source, job.sampler, job.diagonals) {}
+
+  void operator()(int64_t image, int top, int bottom) {
+    const Batch& target = job_.target;
+    pixels_.start(image), diagonals_.start(image);
+    for (int y = top; y < bottom;) {
+      bool is_opaque = true, has_opaque = false;
+      const auto side = [&](int index) {
+        const AlphaRows::Row row = pixels_.row(index);
+        is_opaque &= row.is_opaque, has_opaque |= row.has_opaque;
+        return row.pixels;
+      };
+      const ByteBand band(job_, y, bottom, side, [&](int row) { return diagonals_.row(row); });
+      if (has_opaque) fill_band<DdtCells, true>(pairs_, band, 0, target.row(image, y), target.row_stride);
+      if (!is_opaque) fill_translucent(columns_, band, has_opaque, target.row(image, y), target.row_stride);
+      y += band.rows();
+    }
+  }
+
+ private:
+  const ResizeJob& job_;
+  const PairTables& pairs_;
+  const ColumnTables& columns_;
+  AlphaRows pixels_;
+  DiagonalRows<AlphaRows> diagonals_;
+};
+
+bool resize_with_alpha(const ResizeJob& job) {
+  const Batch& target = job.target;
+  if (job.sampler.method != Method::ddt || job.sampler.opaque != 255 || target.type != SampleType::uint8)
+    return false;
+  if (target.channels != 4 || !target.is_interleaved() || target.width < lanes) return false;
+  const ColumnTables columns(job, 1, 1);
+  if (columns.greatest_left >= lanes) return false;
+  const PairTables pairs(job, 4);
+  if (!pairs.fits) return false;
+  note_engine("resize_alpha");
+  for_each_band(target.count, target.height, 2 * target.row_samples(),
+                [&] { return AlphaWorker(job, pairs, columns); });
+  return true;
+}
+
 }  // namespace
 
 bool resize_bytes(const ResizeJob& job) {
+  if (job.sampler.opaque) return resize_with_alpha(job);
   const Batch& target = job.target;
   const bool is_linear = job.sampler.method == Method::ddt || job.sampler.method == Method::bilinear;
   if (!is_linear || !ByteRows::can_hold(job.source, job.sampler.opaque)) return false;
   if (!target.is_interleaved() && !target.is_planar()) return false;
   const int planes = target.is_interleaved() ? 1 : target.channels;
-  const ColumnTables tables(job, target.channels / planes);
+  const PairTables tables(job, target.channels / planes);
   if (!tables.fits) return false;
   const auto run = [&](auto make_worker) {
     for_each_band(target.count, target.height, target.row_samples(), make_worker);

@@ -15,17 +15,17 @@ constexpr int most_rows = 4;
 constexpr int samples_in_cache = 1024;  // of each target row, made and stored before the next are
 
 // The cells of `lanes` target pixels, counted from the first pixel's.
-struct Columns {
+struct VectorCells {
   Ints cell;
   Floats u;
 };
 
-struct ColumnTables {
+struct CellTables {
   std::vector<int> first_cells;
-  Scratch<Columns> columns;
+  Scratch<VectorCells> columns;
   int reach = 0;
 
-  explicit ColumnTables(const ResizeJob& job)
+  explicit CellTables(const ResizeJob& job)
       : first_cells((job.target.width + lanes - 1) / lanes), columns(first_cells.size()) {
     const int bits = job.source.fraction_bits();
     for (int x = 0; x < int(first_cells.size()) * lanes; ++x) {
@@ -69,7 +69,7 @@ GPUMESH_INLINE Ints falling_at(const uint8_t* bits, int first, Ints cell) {
 }
 
 template <class Fetch, bool is_ddt, bool clamps>
-GPUMESH_INLINE void linear(const CellRow& row, int first, Columns columns, Results results) {
+GPUMESH_INLINE void linear(const CellRow& row, int first, VectorCells columns, Results results) {
   const Fetch fetch(columns.cell);
   const Ints falling = is_ddt ? falling_at<Fetch>(row.bits, first, columns.cell) : Ints{};
   for (int channel = 0; channel < row.channels; ++channel) {
@@ -88,7 +88,7 @@ GPUMESH_INLINE void linear(const CellRow& row, int first, Columns columns, Resul
 }
 
 template <class Fetch>
-GPUMESH_INLINE void bicubic(const CellRow& row, int first, Columns columns, Results results) {
+GPUMESH_INLINE void bicubic(const CellRow& row, int first, VectorCells columns, Results results) {
   const Fetch fetch(columns.cell);
   const KeysWeights<Floats> across(columns.u);
   KeysWeights<Floats> down[most_rows];
@@ -105,7 +105,7 @@ GPUMESH_INLINE void bicubic(const CellRow& row, int first, Columns columns, Resu
 }
 
 template <class Fetch>
-GPUMESH_INLINE void ddt_cubic(const CellRow& row, int first, Columns columns, Results results) {
+GPUMESH_INLINE void ddt_cubic(const CellRow& row, int first, VectorCells columns, Results results) {
   using Vertex = CubicVertex<Floats>;
   const Ints falling = cubic_falls(columns.u, falling_at<Fetch>(row.bits, first, columns.cell));
   CubicWeights<Floats> weights[most_rows];
@@ -133,14 +133,14 @@ GPUMESH_INLINE void ddt_cubic(const CellRow& row, int first, Columns columns, Re
   }
 }
 
-using FillVectors = void (*)(const ColumnTables&, const CellRow&, int, int, Results);
+using FillVectors = void (*)(const CellTables&, const CellRow&, int, int, Results);
 
-template <void (*method)(const CellRow&, int, Columns, Results)>
-GPUMESH_FLATTEN void fill_vectors(const ColumnTables& tables, const CellRow& shared_row, int begin, int end,
+template <void (*method)(const CellRow&, int, VectorCells, Results)>
+GPUMESH_FLATTEN void fill_vectors(const CellTables& tables, const CellRow& shared_row, int begin, int end,
                                   Results results) {
   const CellRow row = shared_row;  // a copy that no store can alias
   const int* first_cells = tables.first_cells.data();
-  const Columns* columns = tables.columns.data();
+  const VectorCells* columns = tables.columns.data();
   for (int index = begin; index < end; ++index, results.data += lanes)
     method(row, first_cells[index], columns[index], results);
 }
@@ -166,7 +166,7 @@ FillVectors choose_method(const ResizeJob& job, int reach) {
 
 class Worker {
  public:
-  Worker(const ResizeJob& job, const ColumnTables& tables)
+  Worker(const ResizeJob& job, const CellTables& tables)
       : job_(job),
         tables_(tables),
         channels_(job.source.channels),
@@ -236,7 +236,7 @@ class Worker {
   }
 
   const ResizeJob& job_;
-  const ColumnTables& tables_;
+  const CellTables& tables_;
   const int channels_, stretch_;
   ValueRows values_;
   std::optional<DiagonalRows<ValueRows>> diagonals_;
@@ -246,9 +246,8 @@ class Worker {
 
 }  // namespace
 
-void resize(const ResizeJob& job) {
-  if (resize_bytes(job) || resize_wide(job)) return;
-  const ColumnTables tables(job);
+void resize_values(const ResizeJob& job) {
+  const CellTables tables(job);
   for_each_band(job.target.count, job.target.height, 4 * job.target.row_samples(),
                 [&] { return Worker(job, tables); });
 }

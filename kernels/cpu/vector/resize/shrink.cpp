@@ -32,13 +32,13 @@ struct Window {
 };
 
 // The windows of a row whose samples interleave `channels`, a vector of samples at a time.
-struct ColumnTables {
+struct WindowTables {
   int channels, row_samples, vectors, taps = 0, reach = 0;
   std::vector<int> starts;
   Scratch<Ints> anchors;    // from the start
   Scratch<Floats> weights;  // `taps` for each vector; 0 past a window's end
 
-  ColumnTables(const ShrinkJob& job, int channels)
+  WindowTables(const ShrinkJob& job, int channels)
       : channels(channels),
         row_samples(job.target.width * channels),
         vectors((row_samples + lanes - 1) / lanes),
@@ -64,7 +64,7 @@ struct ColumnTables {
 };
 
 template <class Fetch>
-GPUMESH_FLATTEN void average_along(const ColumnTables& tables, const float* row, float* averages) {
+GPUMESH_FLATTEN void average_along(const WindowTables& tables, const float* row, float* averages) {
   const int taps = tables.taps, channels = tables.channels;
   const Floats* weight = tables.weights.data();
   for (int vector = 0, vectors = tables.vectors; vector < vectors; ++vector) {
@@ -134,7 +134,7 @@ bool is_direct(const ShrinkJob& job) {
 
 class Worker {
  public:
-  Worker(const ShrinkJob& job, const ColumnTables& tables)
+  Worker(const ShrinkJob& job, const WindowTables& tables)
       : job_(job),
         tables_(tables),
         planes_(job.source.channels / tables.channels),
@@ -203,7 +203,7 @@ class Worker {
   }
 
   const ShrinkJob& job_;
-  const ColumnTables& tables_;
+  const WindowTables& tables_;
   const int planes_;
   const int64_t samples_, apron_, pitch_, result_pitch_;
   Scratch<float> row_, earlier_blocks_, results_, staged_;
@@ -214,7 +214,7 @@ class Worker {
 void shrink(const ShrinkJob& job) {
   if (halve(job)) return;
   const Batch &source = job.source, &target = job.target;
-  const ColumnTables tables(job, is_direct(job) && !source.is_planar() ? source.channels : 1);
+  const WindowTables tables(job, is_direct(job) && !source.is_planar() ? source.channels : 1);
   const int64_t cost_of_row = source.row_samples() * source.height / target.height;
   for_each_band(target.count, target.height, cost_of_row, [&] { return Worker(job, tables); });
 }
