@@ -72,7 +72,7 @@ def make_video(path, count, height=180, width=320):
 @pytest.mark.parametrize("threads", [2], indirect=True)
 @pytest.mark.parametrize(
     ("height", "result", "count", "preset"),
-    [(1080, 2160, 45, "veryfast"), (540, 1080, 240, "ultrafast"), (1080, 720, 120, "veryfast")],
+    [(540, 1080, 60, "veryfast"), (1080, 2160, 30, "ultrafast"), (1080, 720, 60, "veryfast")],
 )
 def test_whole_run(race, tables, tmp_path, threads, height, result, count, preset):
     source = make_video(tmp_path / "in.mp4", count, height, height * 16 // 9)

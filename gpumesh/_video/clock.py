@@ -79,7 +79,9 @@ class Clock:
         self._present = -math.inf
         self._fill()
         self._mend_first_packets()
-        self.start = self._earliest()
+        if runs_free:
+            self._line_up_sounds()
+        self.start = min((time for _, time in self._opening()), default=0.0)
 
     def __iter__(self) -> Iterator[Any]:
         while self._window:
@@ -135,17 +137,31 @@ class Clock:
                 line.offset, gap.offset = gap.step, 0.0
                 self._say(f"its first {line.kind} timestamp is wild: it was put back in line")
 
-    def _earliest(self) -> float:
-        """When the first picture or sound is due."""
-        earliest, offsets = math.inf, {line: line.offset for line in self._lines.values()}
+    def _opening(self) -> Iterator[tuple[_Line, float]]:
+        """When each picture and sound in the window is due, up to the first jump that is not settled."""
+        offsets = {line: line.offset for line in self._lines.values()}
         for _, line, shown, _, gap in self._window:
             if gap and gap.is_jump:
                 if gap.offset is None:
-                    break
+                    return
                 offsets[line] = gap.offset
             if shown is not None and line.kind in ("video", "audio"):
-                earliest = min(earliest, shown + offsets[line])
-        return earliest if earliest < math.inf else 0.0
+                yield line, shown + offsets[line]
+
+    def _line_up_sounds(self) -> None:
+        """Each programme of a broadcast has its own clock, and its sound may be hours from this picture."""
+        picture, sounds, leads = None, {}, dict[_Line, float]()
+        for line, time in self._opening():
+            if line.kind == "video":
+                picture = time
+            else:
+                sounds[line] = time
+            if picture is not None:
+                leads = {line: time - picture for line, time in sounds.items()} | leads
+        for line, lead in leads.items():
+            if abs(lead) > LONGEST_GAP and not line.offset:
+                line.offset = -lead
+                self._say(f"an audio stream is {abs(lead):,.2f} s from the picture: it was moved to it")
 
     def _leave(self, entry: _Entry) -> Any:
         packet, line, shown, duration, gap = entry

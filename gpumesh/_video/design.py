@@ -73,7 +73,7 @@ def _pixel_format(track: Track, encoder: av.Codec, container: str, wanted: str |
     source = av.VideoFormat(track.look.pixel_format)
     if container == places.FRAMES:
         return encoding.choose_pixel_format(
-            wanted, _IMAGE_FORMATS, "numbered frames", _as_image(source), False
+            wanted, _IMAGE_FORMATS, "numbered frames", _as_image(source, track.look), False
         )
     if container == places.Y4M:
         return encoding.choose_pixel_format(wanted, encoding.Y4M_FORMATS, "YUV4MPEG2", source, False)
@@ -84,8 +84,8 @@ def _pixel_format(track: Track, encoder: av.Codec, container: str, wanted: str |
     return encoding.choose_pixel_format(wanted, names, encoder.name, source, for_players)
 
 
-def _as_image(source: av.VideoFormat) -> av.VideoFormat:
-    kind = 1 if has_alpha(source) else 2 if is_grey(source) else 0
+def _as_image(source: av.VideoFormat, look: Look) -> av.VideoFormat:
+    kind = 1 if has_alpha(source) else 2 if is_grey(source) and look.colours.color_range != LIMITED else 0
     return av.VideoFormat(_IMAGE_FORMATS[kind + 3 * (bits_of(source) > 8)])
 
 

@@ -58,6 +58,10 @@ class _Route:
         self._design, self._matrix = design, matrix
         self._unpacked = encoding.working_format(av.VideoFormat(look.pixel_format))
         final = av.VideoFormat(design.pixel_format)
+        # FFmpeg takes all grey for full range. Other grey is made the luma of YUV, with its values as they are.
+        self._unpacked_range = None
+        if self._unpacked.startswith("gray") and look.colours.color_range == LIMITED and not is_grey(final):
+            self._unpacked, self._unpacked_range = self._unpacked.replace("gray", "yuv420p"), FULL
         self._scaled = av.VideoFormat(_scaled_format(self._unpacked, final))
         is_full = look.colours.color_range == FULL or look.pixel_format.startswith("yuvj")
         self._is_full = (
@@ -142,7 +146,9 @@ class _Route:
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         design = self._design
-        source = frame if frame.format.name == self._unpacked else frame.reformat(format=self._unpacked)
+        source = frame
+        if frame.format.name != self._unpacked:
+            source = frame.reformat(format=self._unpacked, dst_color_range=self._unpacked_range)
         planes = [
             self._turned(plane[crop]) for plane, crop in zip(planes_of(source), self._crops, strict=False)
         ]

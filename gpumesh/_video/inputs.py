@@ -24,6 +24,7 @@ from gpumesh._video import matroska, places, remux
 Packet: TypeAlias = Any  # av.Packet, which is generic only in some releases
 
 PIPE_BYTES = 1 << 20
+_MOST_BYTES_A_SECOND = 16 << 20  # of a broadcast or a disc
 _PIPE_FORMATS = f"{places.Y4M},nut,matroska,mpegts"
 _WITHOUT_HEADER = ("mpegts", "mpeg", "flv")  # in which a stream may begin anywhere
 # The bits of an audio packet's first four bytes that a container states once: codec, rate and channels.
@@ -89,8 +90,9 @@ class _File(Input):
 
     def _open_far(self) -> InputContainer:
         """With all the streams that begin in what is wanted. It reads that far, but keeps nothing."""
-        microseconds = str(round(min(self._until + 5, 10**9) * 1e6))
-        options = {"probesize": str(2**62), "analyzeduration": microseconds, "fflags": "+nobuffer"}
+        seconds = min(self._until + 5, 10**9)
+        size, microseconds = round(seconds * _MOST_BYTES_A_SECOND), round(seconds * 1e6)
+        options = {"probesize": str(size), "analyzeduration": str(microseconds), "fflags": "+nobuffer"}
         container = _open(self._path, scan_all_pmts="1", **options)
         container.seek(0, unsupported_byte_offset=self.format != "flv")
         return container
@@ -136,6 +138,14 @@ class _File(Input):
             return
         if self._is_truncated(streams[0]):
             self._report("it is truncated: the frames at its end are missing")
+        elif self.format in ("matroska", "flv") and self._holds_another_file():
+            self._report("other files are joined to its end, and FFmpeg could not read all of them")
+
+    def _holds_another_file(self) -> bool:
+        with self._path.open("rb") as file:
+            signature = file.read(9)
+            file.seek(self._read_until)
+            return self._read_until > 0 and signature in file.read(1 << 22)
 
     def _is_truncated(self, video: Stream) -> bool:
         """FFmpeg ends such a file without an error."""

@@ -89,15 +89,18 @@ class _Order:
         fits = any(
             start - each.time <= 0.9 * item.duration for start, each in zip(starts, later, strict=False)
         )
-        return last.end if fits or is_wild or not later else None
+        return last.end if fits or is_wild or not self._clock_runs(item.time) else None
 
     def _frame_step(self, last: Timed, limit: float, stated: float) -> float:
         """Every frame is kept: they share the time up to the next one that is in line."""
         for count, each in enumerate(self._waiting, 2):
             if last.time + _EXACT < each.time < limit:
                 return min(last.duration, (each.time - last.time) / count)
-        clock_runs = any(each.time > stated + MILLISECOND for each in self._waiting)
-        return max(last.duration / 8, MILLISECOND) if clock_runs else last.duration
+        return max(last.duration / 8, MILLISECOND) if self._clock_runs(stated) else last.duration
+
+    def _clock_runs(self, stated: float) -> bool:
+        """If it has stopped, there is nothing to catch up with."""
+        return any(each.time > stated + MILLISECOND for each in self._waiting)
 
 
 class Ordering:
@@ -123,9 +126,9 @@ class Ordering:
         for stream, order in self._orders.items():
             fault = "repeat, run backwards or are wild"
             if stream == self._video and order.moved:
-                report(f"its timestamps {fault}: {order.moved:,} frames were given others")
+                report(f"its timestamps {fault}: {order.moved:,} of its frames had to be moved")
             elif order.moved or order.dropped:
-                remedy = f"{order.moved:,} packets were given others, and {order.dropped:,} dropped"
+                remedy = f"{order.moved:,} of its packets had to be moved, and {order.dropped:,} dropped"
                 report(f"the timestamps of stream {stream} (audio) {fault}: {remedy}")
 
 
@@ -215,5 +218,5 @@ def at_rate(items: Iterable[Timed], rate: Fraction, report: Report | None) -> It
     if report and (repeated or dropped):
         report(
             f"the output needs a constant {float(rate):g} frames/s: "
-            f"{repeated:,} frames were repeated and {dropped:,} dropped"
+            f"{repeated:,} had to be repeated and {dropped:,} dropped"
         )

@@ -127,6 +127,14 @@ def test_old_formats_become_what_players_take(tmp_path, codec, pixel_format, exp
     assert frames_of(tmp_path / "out.mp4")[0].format.name == expected
 
 
+@pytest.mark.parametrize(("color_range", "level"), [(1, 235), (2, 255)])
+def test_grey_keeps_its_white(tmp_path, color_range, level):
+    path = make_video(tmp_path / "in.mkv", pixel_format="gray", color_range=color_range, paint=flat(level))
+    for name in ("out.mp4", "%d.png"):
+        assert not scale_video(path, tmp_path / name, scale=2)
+        assert frames_of(tmp_path / name)[0].to_ndarray(format="rgb24").min() == 255
+
+
 def test_a_containers_crop_is_applied(tmp_path):
     plain = with_blob(tmp_path / "plain.mp4")
     data = bytearray(plain.read_bytes())

@@ -159,6 +159,24 @@ def test_a_wild_time_of_display_moves_no_other(tmp_path, error):
     assert "wild" in said
 
 
+@pytest.mark.parametrize("error", [-500, 7200])
+def test_sound_on_a_clock_of_its_own_leaves_no_gap(tmp_path, error):
+    path = shifted(recording(tmp_path / "in.ts", start=1_000_000), AUDIO, lambda n: error)
+    assert "it was moved to it" in scale_video(path, tmp_path / "out.mkv", **LOSSLESS)
+    assert (
+        frames_of(tmp_path / "out.mkv")[0].time < 0.2
+        and packets_of(tmp_path / "out.mkv", audio=0)[0][0] < 0.2
+    )
+
+
+@pytest.mark.parametrize("stream", [VIDEO, AUDIO])
+def test_a_clock_that_stops_loses_nothing(tmp_path, stream):
+    original = recording(tmp_path / "in.ts", count=50, b_frames=0)
+    path = shifted(original, stream, lambda n: -(FRAME if stream == VIDEO else 0.024) * max(0, n - 9))
+    assert "had to be moved" in scale_video(path, tmp_path / "out.mp4", **LOSSLESS)
+    assert_in_step(tmp_path / "out.mp4", [original])
+
+
 def test_sound_that_runs_ahead_of_its_clock_is_thinned(tmp_path):
     original = recording(tmp_path / "in.ts", count=50)
     path = shifted(original, AUDIO, lambda n: -0.048 * (n // 30))
@@ -173,6 +191,14 @@ def test_a_clock_that_starts_at_an_hour_leaves_no_gap(tmp_path, source, result):
     path = recording(tmp_path / source, start=3_600_000)
     assert "its clock starts at 3," in scale_video(path, tmp_path / result, **LOSSLESS)
     assert assert_in_step(tmp_path / result, [path])[0] < FRAME
+
+
+def test_joined_matroska_files_are_read_in_step_or_reported(tmp_path):
+    parts = [recording(tmp_path / f"{number}.mkv", number, start=0) for number in range(3)]
+    said = scale_video(join(tmp_path / "in.mkv", *parts), tmp_path / "out.mkv", **LOSSLESS)
+    count = len(frames_of(tmp_path / "out.mkv")) // 25
+    assert_in_step(tmp_path / "out.mkv", parts[:count])
+    assert ("could not read all of them" in said) == (count < 3)
 
 
 def test_a_long_still_is_no_jump(tmp_path):
@@ -248,7 +274,7 @@ def test_a_constant_rate_repeats_and_drops_frames_to_keep_their_times(tmp_path):
     path = make_video(
         tmp_path / "in.mkv", times=(0, 40, 160, 170, 200), paint=flat(lambda index: 20 + 3 * index, 40, 128)
     )
-    assert "2 frames were repeated and 1 dropped" in scale_video(path, tmp_path / "out.y4m", scale=1)
+    assert "2 had to be repeated and 1 dropped" in scale_video(path, tmp_path / "out.y4m", scale=1)
     assert [identity(frame)[1] for frame in frames_of(tmp_path / "out.y4m")] == [0, 1, 1, 1, 3, 4]
     assert not scale_video(path, tmp_path / "out.mkv", fps=50, **LOSSLESS)
     assert times_of(frames_of(tmp_path / "out.mkv")) == [Fraction(index, 50) for index in range(12)]
