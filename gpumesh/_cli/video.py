@@ -60,8 +60,9 @@ def _parse_rate(ctx: click.Context, param: click.Parameter, text: str | None) ->
 @options.size
 @click.option(
     "--fit",
-    type=click.Choice(FITS),
+    type=options.Words(FITS),
     default="stretch",
+    is_eager=True,  # --size needs to know
     help="For a --size of another shape. contain: add black bars (letterbox). cover: crop. inside, outside: "
     "the largest size within it, or the smallest around it. stretch: change the pixels' shape.",
 )
@@ -85,7 +86,7 @@ def _parse_rate(ctx: click.Context, param: click.Parameter, text: str | None) ->
 )
 @click.option(
     "--format",
-    type=click.Choice([ending[1:] for ending in places.CONTAINERS]),
+    type=options.Words([ending[1:] for ending in places.CONTAINERS]),
     help="For folders: the outputs' container.  [default: the input's if it is one of these, else mp4]",
 )
 @click.option(
@@ -122,7 +123,7 @@ def _parse_rate(ctx: click.Context, param: click.Parameter, text: str | None) ->
 @options.threads
 @options.quiet
 def command(source: str, target: str, format: str | None, quiet: bool, **given: Any) -> None:
-    """Scale a video with its audio and subtitles, or every video under a folder.
+    """Scale a video with its sound, or every video under a folder.
 
     INPUT and OUTPUT may also be numbered frames, or - for YUV4MPEG2 through a pipe. Run the same command on a
     folder again to resume.

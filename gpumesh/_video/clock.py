@@ -46,7 +46,14 @@ class _Break:
     before: float  # the line's reach
     after: float  # when the packet is shown
     is_jump: bool  # and no mere gap or jitter
+    is_of_burst: bool = False
     offset: float | None = None  # the line's from here on, once that is settled
+
+
+def _are_burst(first: _Break, second: _Break) -> bool:
+    """Whether the second, a few packets on, undoes the first."""
+    miss = abs(first.step + second.step)
+    return second.number - first.number <= _BURST and miss < min(0.25, abs(first.step) / 2)
 
 
 def _are_alike(one: _Break, other: _Break) -> bool:
@@ -124,6 +131,9 @@ class Clock:
             is_jump = goes_back or (self._runs_free and step > LONGEST_GAP)
             place = sum(each.entered for each in self._lines.values())
             gap = _Break(line, line.entered - 1, place, step, line.reach, shown, is_jump)
+            earlier = next((each for each in reversed(self._breaks) if each.line is line), None)
+            if earlier and not earlier.is_of_burst and _are_burst(earlier, gap):
+                earlier.is_of_burst = gap.is_of_burst = True
             self._breaks.append(gap)
         line.reach = shown + duration if gap and gap.is_jump else max(line.reach, shown + duration)
         line.expected, line.duration = decoded + duration, duration
@@ -220,23 +230,27 @@ class Clock:
         for later in self._breaks:
             if later.line is not gap.line or later.offset is not None or not (gap.is_jump or later.is_jump):
                 continue
-            miss = abs(later.step + gap.step)
-            if later.number - gap.number <= _BURST and miss < min(0.25, abs(gap.step) / 2):
+            if _are_burst(gap, later):
                 return later
-            if miss < gap.line.duration and not any(_are_alike(other, later) for other in self._breaks):
+            is_alone = not any(_are_alike(other, later) for other in self._lasting_breaks())
+            if is_alone and abs(later.step + gap.step) < gap.line.duration:
                 return later
             if later.is_jump:
                 break
         return None
 
+    def _lasting_breaks(self) -> list[_Break]:
+        return [gap for gap in self._breaks if not gap.is_of_burst]
+
     def _partners(self, gap: _Break) -> Iterable[_Break]:
         """The same break in the other streams. Near a limit, it may be a jump in only some of them."""
         found: dict[_Line, _Break] = {}
-        jumps = Counter(each.line for each in self._breaks if each.is_jump)
+        breaks = self._lasting_breaks()
+        jumps = Counter(each.line for each in breaks if each.is_jump)
         again = min(
-            (each.place for each in self._breaks if each.line is gap.line and each.is_jump), default=math.inf
+            (each.place for each in breaks if each.line is gap.line and each.is_jump), default=math.inf
         )
-        for other in self._breaks:
+        for other in breaks:
             if other.line is gap.line or other.offset is not None or other.place > again:
                 continue
             if jumps[other.line] <= jumps[gap.line] and again - other.place < other.place - gap.place:

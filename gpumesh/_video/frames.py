@@ -58,7 +58,7 @@ class _Route:
         self._design, self._matrix = design, matrix
         self._unpacked = encoding.working_format(av.VideoFormat(look.pixel_format))
         final = av.VideoFormat(design.pixel_format)
-        # FFmpeg takes all grey for full range. Other grey is made the luma of YUV, with its values as they are.
+        # FFmpeg takes all grey for full range. Other grey becomes the luma of YUV, with the same values.
         self._unpacked_range = None
         if self._unpacked.startswith("gray") and look.colours.color_range == LIMITED and not is_grey(final):
             self._unpacked, self._unpacked_range = self._unpacked.replace("gray", "yuv420p"), FULL

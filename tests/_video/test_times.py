@@ -24,6 +24,10 @@ VIDEO, AUDIO = 0x100, 0x101  # the streams' identifiers in MPEG-TS
 LOSSLESS = {"scale": 1, "codec": "ffv1"}
 
 
+def seeds(quick):
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, 10 * quick))]
+
+
 def recording(path, number=0, start=1000, count=25, sound=1.0, b_frames=2):
     """A frame tells its place in luma, and the `number` in U. No two packets of sound are alike."""
     return make_video(
@@ -80,7 +84,7 @@ def assert_in_step(result, originals, share_kept=1.0):
     return np.array([frame.time for frame in frames])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_joined_recordings_stay_in_step(tmp_path, seed):
     random = np.random.default_rng(seed)
     parts, start = [], 1000 * random.choice([1, 3600, 95_443])  # where 33 bits wrap
@@ -97,7 +101,7 @@ def test_joined_recordings_stay_in_step(tmp_path, seed):
     assert said.count("the parts were joined up") == 2
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(9))
 def test_disturbed_clocks_stay_in_step(tmp_path, seed):
     random = np.random.default_rng(seed)
     original = path = recording(tmp_path / "in.ts", start=30_000, count=50, b_frames=2 * (seed & 1))
@@ -112,7 +116,7 @@ def test_disturbed_clocks_stay_in_step(tmp_path, seed):
     assert "put back" in said
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_recordings_with_pieces_cut_out_stay_in_step(tmp_path, seed):
     original = recording(tmp_path / "whole.ts", count=70)
     data, random = original.read_bytes(), np.random.default_rng(seed)
