@@ -1,5 +1,6 @@
 """Fitting meshes: each method at two sizes, beside a plain Delaunay triangulation of as many points."""
 
+import cv2
 import numpy as np
 import pytest
 from harness.checks import assert_resembles
@@ -7,6 +8,7 @@ from harness.photos import photo
 from scipy.spatial import Delaunay
 
 import gpumesh as gm
+from gpumesh._studies.scenes import draw_scene
 
 pytestmark = pytest.mark.parametrize("threads", [2], indirect=True)
 
@@ -40,13 +42,17 @@ def test_fit_mesh(race, tables, threads):
         tables.add("mesh-fit", row)
 
 
-def test_erd_resize(race, tables, threads):
-    image = photo(512, 768)
+@pytest.mark.parametrize("kind", ["photograph", "drawing"])
+def test_erd_resize(race, tables, threads, kind):
+    image = photo(512, 768) if kind == "photograph" else draw_scene("mixed", (512, 768), 1)
     contenders = {
-        f"`{method}`": lambda method=method: gm.resize(image, scale=4, method=method, backend="cpu")
-        for method in ("erd", "bicubic")
+        "erd": lambda: gm.resize(image, scale=4, method="erd", backend="cpu"),
+        "peer": lambda: cv2.resize(image, None, fx=4, fy=4, interpolation=cv2.INTER_LANCZOS4),
     }
     assert_resembles(*(call() for call in contenders.values()))
     times = race(contenders, rounds=2)
-    for name, time in times.items():
-        tables.add("erd-resize", {"Method": name, "Time": time, "Over `bicubic`": time / times["`bicubic`"]})
+    row = {
+        "`erd`, ms": times["erd"],
+        "Times as long as OpenCV's `INTER_LANCZOS4`": times["erd"] / times["peer"],
+    }
+    tables.add("erd-resize", {"768×512 at ×4": f"a {kind}", **row})

@@ -36,6 +36,10 @@ def is_native(dtype: np.dtype) -> bool:
     return dtype.char in SAMPLE_TYPES and SAMPLE_TYPES[dtype.char].is_native
 
 
+def is_float(dtype: np.dtype) -> bool:
+    return dtype.kind == "f" or dtype.char == BFLOAT16
+
+
 def opaque(dtype: np.dtype) -> float:
     return SAMPLE_TYPES[dtype.char].opaque
 
@@ -87,6 +91,8 @@ def check_nodata(nodata: Any) -> float | None:
     number = nodata.item() if getattr(nodata, "shape", None) == () else nodata
     if type(number) not in (int, float):
         raise TypeError(f"nodata must be a number or NaN, got {checks.describe(nodata)}")
+    if type(number) is int and abs(number) >= 1 << 64:
+        return checks.finite("nodata", number)
     return number if number == number else math.nan  # the one NaN that equals itself in a tuple
 
 

@@ -88,6 +88,8 @@ def corners(given: ArrayLike, count: int) -> NDArray[np.bool_]:
 
 
 def image_dtype(given: DTypeLike) -> np.dtype[Any]:
+    if isinstance(given, str) and given == "bfloat16":
+        import ml_dtypes  # noqa: F401 (it teaches NumPy the name)
     try:
         name = np.dtype(given).name
     except (TypeError, ValueError, SyntaxError):

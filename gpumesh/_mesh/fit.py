@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from gpumesh._base import checks, memory
 from gpumesh._images import kinds
 from gpumesh._images.picture import LAYOUTS, Picture
+from gpumesh._images.samples import is_float
 from gpumesh._mesh.array_checks import MAX_CHANNELS, MAX_COORDINATE, MAX_TRIANGLES, MAX_VALUE
 from gpumesh._mesh.model import Mesh
 from gpumesh.backends.cpu import native
@@ -69,11 +70,12 @@ def fit_mesh(
             check_size(picture.batch.shape[1:])
             batch = kinds.to_host(picture.batch)
         budget = vertices or round(density * math.prod(picture.size))
+        dtype = np.float32 if picture.pillow and batch.dtype == np.float64 else batch.dtype  # mode I
         meshes = []
         for pixels in batch:
             samples = _finite_samples(pixels, picture.opaque)
             samples = samples if "C" in picture.layout else samples[..., 0]
-            meshes.append(fit_samples(samples, method, budget, pixels.dtype, bool(picture.opaque)))
+            meshes.append(fit_samples(samples, method, budget, dtype, bool(picture.opaque)))
         return meshes if "N" in picture.layout else meshes[0]
 
     return [fit_input(item) for item in image] if isinstance(image, list | tuple) else fit_input(image)
@@ -96,7 +98,7 @@ def check_size(shape: tuple[int, int, int]) -> None:
 @np.errstate(all="ignore")
 def _finite_samples(pixels: NDArray[Any], opaque: float) -> Samples:
     samples: Samples = load(pixels, opaque)
-    if pixels.dtype.kind == "f" and not (usable := np.abs(samples) <= MAX_VALUE).all():
+    if is_float(pixels.dtype) and not (usable := np.abs(samples) <= MAX_VALUE).all():
         row, column, channel = np.argwhere(~usable)[0]
         raise ValueError(
             f"image must be finite and within ±{MAX_VALUE:g} to be fitted with a mesh, got "
@@ -118,7 +120,7 @@ def fit_samples(samples: Samples, method: str, budget: int, dtype: DTypeLike, al
     unit = 2.0 ** math.frexp(max(span, float(np.abs(high - origin).max()) * 2**-24, 2**-100))[1]
     layers = _to_layers((channels - origin) / unit)
     # Steps of a level or two in an integer image are the bands of a gradient.
-    least_jump = max(span / 64, 0 if np.dtype(dtype).kind == "f" else 4)
+    least_jump = max(span / 64, 0 if is_float(np.dtype(dtype)) else 4)
 
     points, triangles, wedges, tears, corners, values = native.fit_mesh(
         _guide(layers),

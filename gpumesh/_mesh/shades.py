@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpumesh._images.samples import opaque
+from gpumesh._images.samples import is_float, opaque
 from gpumesh._mesh.data import MeshData
 from gpumesh.backends.jobs import Array
 
@@ -17,5 +17,5 @@ def luminance(values: Array) -> Array:
 
 def eight_bit_scale(mesh: MeshData) -> float:
     """Levels for each unit of value. Floats are taken to span 1, unless they span more."""
-    span = float(np.ptp(mesh.values)) if mesh.dtype.kind == "f" else 0
+    span = float(np.ptp(mesh.values)) if is_float(mesh.dtype) else 0
     return 255 / max(opaque(mesh.dtype), span)

@@ -56,6 +56,12 @@ class Backend(Protocol):
     def prepare(self, surface: Surface, levels: int, shading: Shading) -> Scene:
         """Subdivide a surface whose channels are `padded`, and make it ready to draw."""
 
+    def weigh(self, samples: Array, model: Array, unit: float, doubt: float, trust: Array) -> None:
+        """Fill `trust` (h, w, 1) by how well a mesh's `model` meets `samples`. All are dense float32."""
+
+    def mix(self, drawn: Array, trust: Array, target: Array, opaque: float) -> None:
+        """Move `target` (H, W, C) towards `drawn` by `trust` (H, W, 1), which are C-contiguous float32."""
+
 
 def sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     """`resize` or `warp`, as the jobs' geometry calls for."""

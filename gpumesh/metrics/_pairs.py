@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpumesh._base import checks
 from gpumesh._images import kinds
 from gpumesh._images.picture import LAYOUTS, Picture
+from gpumesh._images.samples import is_float
 from gpumesh.backends.jobs import MAX_SIDE
 
 Plane = NDArray[np.float64]
@@ -38,7 +39,7 @@ def _host_batch(name: str, given: Any, layout: str | None) -> NDArray[Any]:
 
 
 def _range_of(dtype: np.dtype[Any]) -> float | None:
-    if dtype.kind in "bf":
+    if dtype.kind == "b" or is_float(dtype):
         return 1.0
     return float(2 ** (8 * dtype.itemsize) - 1) if dtype.itemsize <= 2 else None
 
@@ -72,8 +73,10 @@ class Pair:
         if implied is None or implied != _range_of(second):
             raise ValueError(f"data_range must be given for a {first} reference and a {second} image")
         # Overshoot is allowed for; floats on a scale of 0 to 255 are caught.
-        if first.kind == "f" and (peak := np.abs(self._reference).max()) > 2:
-            raise ValueError(f"data_range must be given for floats beyond 0 to 1, got a value of {peak:g}")
+        if is_float(first) and (peak := np.abs(self._reference).max()) > 2:
+            raise ValueError(
+                f"data_range must be given for floats beyond 0 to 1, got a value of {float(peak):g}"
+            )
         return implied
 
     def planes(self, data_range: float = 0) -> Iterator[tuple[Plane, Plane]]:

@@ -13,6 +13,7 @@ import numpy as np
 from gpumesh._base import checks
 from gpumesh._images import kinds
 from gpumesh._images.picture import Picture, as_batch
+from gpumesh._images.samples import is_float
 from gpumesh.metrics._pairs import Plane, check_layout
 
 SHRINKS = ("bicubic", "gaussian", "box", "decimate")
@@ -68,7 +69,7 @@ def _filtered(batch: Any, factor: float, kind: str, sigma: float) -> Any:
             values = _convolve(values, axis, count, partial(_keys, step), 2 * step)
         else:
             values = _convolve(values, axis, count, partial(_overlap, step), step / 2 + 0.5)
-    if batch.dtype.kind == "f":
+    if is_float(batch.dtype):
         return values
     limits = np.iinfo(batch.dtype)
     return np.floor(values + 0.5).clip(limits.min, limits.max)

@@ -1,5 +1,8 @@
 """Leading batch axes, bfloat16, and what torch expects of a function."""
 
+import subprocess
+import sys
+
 import ml_dtypes
 import numpy as np
 import pytest
@@ -52,6 +55,17 @@ def test_maps_and_boxes_may_have_the_leading_axes_too():
 def test_bfloat16_is_worked_in_float32(call, backend):
     image = noise((9, 11, 3), np.float32).astype(ml_dtypes.bfloat16)
     assert_same_bytes(call(image, backend=backend), call(image.astype(np.float32)).astype(image.dtype))
+
+
+def test_bfloat16_is_a_float_to_metrics_and_meshes(tmp_path):
+    first, second = noise((2, 8, 8), np.float32).astype(ml_dtypes.bfloat16)
+    assert gm.metrics.psnr(first, second) == gm.metrics.psnr(first.astype("f4"), second.astype("f4"))
+    assert gm.metrics.shrink(first, 8, "box").astype("f4") == pytest.approx(
+        first.astype("f4").mean(), abs=0.004
+    )
+    gm.fit_mesh(first).save(tmp_path / "mesh.npz")
+    program = "import sys, gpumesh; print(gpumesh.load_mesh(sys.argv[1]).render().dtype)"
+    assert subprocess.check_output([sys.executable, "-c", program, tmp_path / "mesh.npz"]) == b"bfloat16\n"
 
 
 def test_a_bfloat16_video_tensor():

@@ -1,5 +1,6 @@
 """The cpu backend, as a `Backend`."""
 
+from gpumesh.backends.cpu.mix import mix, weigh
 from gpumesh.backends.cpu.pixels import diagonals, filter, resize, shrink, takes, warp
 from gpumesh.backends.cpu.raster import prepare
 from gpumesh.backends.cpu.refine import refine
@@ -11,6 +12,7 @@ __all__ = [
     "diagonals",
     "empty",
     "filter",
+    "mix",
     "name",
     "prepare",
     "refine",
@@ -21,6 +23,7 @@ __all__ = [
     "takes",
     "unpack",
     "warp",
+    "weigh",
 ]
 
 name = "cpu"

@@ -10,6 +10,7 @@ from gpumesh.backends.cuda.diagonals import diagonals, unpack
 from gpumesh.backends.cuda.filter import filter
 from gpumesh.backends.cuda.mesh_scene import prepare
 from gpumesh.backends.cuda.mesh_subdivide import subdivide
+from gpumesh.backends.cuda.mix import mix, weigh
 from gpumesh.backends.cuda.refine import refine
 from gpumesh.backends.cuda.resize import resize
 from gpumesh.backends.cuda.shrink import convert, shrink
@@ -21,6 +22,7 @@ __all__ = [
     "diagonals",
     "empty",
     "filter",
+    "mix",
     "name",
     "prepare",
     "refine",
@@ -31,6 +33,7 @@ __all__ = [
     "takes",
     "unpack",
     "warp",
+    "weigh",
 ]
 
 name = "cuda"

@@ -1,6 +1,7 @@
 """The numpy backend, as a `Backend`."""
 
 from gpumesh.backends.numpy.filter import filter
+from gpumesh.backends.numpy.mix import mix, weigh
 from gpumesh.backends.numpy.pixels import convert, diagonals, empty, resize, run, shrink, unpack, warp
 from gpumesh.backends.numpy.raster import prepare
 from gpumesh.backends.numpy.refine import refine
@@ -12,6 +13,7 @@ __all__ = [
     "diagonals",
     "empty",
     "filter",
+    "mix",
     "name",
     "prepare",
     "refine",
@@ -22,6 +24,7 @@ __all__ = [
     "takes",
     "unpack",
     "warp",
+    "weigh",
 ]
 
 name = "numpy"

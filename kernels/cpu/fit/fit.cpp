@@ -143,7 +143,7 @@ FittedMesh fit_mesh(const Image& guide, const std::vector<Image>& layers, const 
   Wedges wedges(mesh, outline.cover, splines ? WedgeRule::nearest_clear : WedgeRule::backfill);
   insert_greedily(mesh, wedges, guide, outline.cover,
                   splines ? Placement::well_spaced : Placement::worst_pixel, settings.budget,
-                  settings.tolerance);
+                  settings.tolerance, settings.method != Method::paper);
 
   Layout layout = lay_out(mesh, wedges, find_corners(mesh, pinned), layers);
   for (size_t i = 0; splines && i < layers.size(); ++i) {

@@ -12,6 +12,10 @@ namespace {
 // quadratic. After this many passes over the image, which photographs stay under, points are spaced out.
 constexpr int64_t patience = 150;
 
+// Each halving of the faces takes a few passes over the image. So that a large image needs no more passes than a
+// small one, its large faces are judged by about this many pixels, in evenly spaced rows.
+constexpr int64_t large_image = 1 << 20, skimmed_pixels = 512;
+
 struct Candidate {
   float error;  // summed over the face
   FaceId face;
@@ -26,13 +30,14 @@ struct Candidate {
 class Inserter {
  public:
   Inserter(Triangulation& mesh, Wedges& wedges, const Image& image, const std::vector<Cover>& cover,
-           Placement placement, float tolerance)
+           Placement placement, float tolerance, bool may_skim)
       : mesh_(mesh),
         wedges_(wedges),
         image_(image),
         cover_(cover),
         placement_(placement),
-        tolerance_(tolerance) {}
+        tolerance_(tolerance),
+        skims_(may_skim && image.size() > large_image) {}
 
   void run(int64_t budget) {
     grow();
@@ -104,7 +109,7 @@ class Inserter {
     return pixel;
   }
 
-  void measure(FaceId face) {
+  void measure(FaceId face, bool thoroughly = false) {
     const Point corners[3] = {mesh_.point(mesh_.origin(3 * face)), mesh_.point(mesh_.origin(3 * face + 1)),
                               mesh_.point(mesh_.origin(3 * face + 2))};
     const Barycentric weights_at(corners);
@@ -113,10 +118,14 @@ class Inserter {
     const Color slope =
         static_cast<float>(weights_at.second.x) * second + static_cast<float>(weights_at.third.x) * third;
     const bool spaced = placement_ == Placement::well_spaced || scanned_ > patience * image_.size();
+    const int64_t pixels = orient(corners[0], corners[1], corners[2]) / (2 * subpixels * subpixels);
+    int64_t row_step = 1;
+    while (skims_ && !thoroughly && row_step < 16 && pixels >= 2 * row_step * skimmed_pixels) row_step *= 2;
 
     Candidate candidate = {0, face, ++versions_[face], none, none};
     float best = tolerance_ * tolerance_;
     scan_triangle(corners, image_, 0, [&](int64_t y, int64_t first, int64_t last) {
+      if ((y + face) & (row_step - 1)) return;
       const Color start = weights_at(first, y), row = base + start[1] * second + start[2] * third;
       float row_error = 0;
       for (int64_t x = first, pixel = y * image_.width + first; x <= last; ++x, ++pixel) {
@@ -128,10 +137,13 @@ class Inserter {
         if (spaced) error *= centrality(weights_at(x, y));
         if (error > best) best = error, candidate.x = x, candidate.y = y;
       }
-      candidate.error += row_error;
+      candidate.error += row_step * row_error;
       scanned_ += last - first + 1;
     });
-    if (candidate.x != none) queue_.push(candidate);
+    if (candidate.x != none)
+      queue_.push(candidate);
+    else if (row_step > 1)
+      measure(face, true);
   }
 
   // From 0 at a corner to 1 at the centroid.
@@ -143,6 +155,7 @@ class Inserter {
   const std::vector<Cover>& cover_;
   const Placement placement_;
   const float tolerance_;
+  const bool skims_;
   std::vector<Color> samples_;      // by vertex
   std::vector<Color> values_;       // by corner, at vertices on tears
   std::vector<uint32_t> versions_;  // by face; older candidates in the queue are void
@@ -154,8 +167,8 @@ class Inserter {
 }  // namespace
 
 void insert_greedily(Triangulation& mesh, Wedges& wedges, const Image& image, const std::vector<Cover>& cover,
-                     Placement placement, int64_t budget, float tolerance) {
-  Inserter(mesh, wedges, image, cover, placement, tolerance).run(budget);
+                     Placement placement, int64_t budget, float tolerance, bool may_skim) {
+  Inserter(mesh, wedges, image, cover, placement, tolerance, may_skim).run(budget);
 }
 
 }  // namespace gpumesh::fit

@@ -14,6 +14,6 @@ enum class Placement {
 
 // Adds vertices until there are `budget`, or no clear pixel is off by more than `tolerance`.
 void insert_greedily(Triangulation& mesh, Wedges& wedges, const Image& image, const std::vector<Cover>& cover,
-                     Placement placement, int64_t budget, float tolerance);
+                     Placement placement, int64_t budget, float tolerance, bool may_skim);
 
 }  // namespace gpumesh::fit
