@@ -1,11 +1,13 @@
 """Resampling the planes of a frame, so that each chroma sample lands where it belongs under the luma."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING
 from gpumesh._geometry.placement import Placement
 from gpumesh._geometry.sizes import Framing
 from gpumesh._resample import dispatch, operations
@@ -71,6 +73,23 @@ def _place(source: Lattice, target: Lattice, box: Any, size: Size) -> tuple[Plac
     )
 
 
+def _uneven_shrink(
+    source: Lattice, target: Lattice, old: Size, new: Size, method: str
+) -> operations.Warp | None:
+    """Chroma that overhangs an odd frame, or sits at an eighth of its pixel, is shrunk by supersampling."""
+    y, x = factors = [Fraction(*sides) for sides in zip(old, new, strict=True)]
+    sites = [axis.first / axis.step for axis in source]
+    is_even = all(
+        before % axis.step == after % axis.step == 4 * site % 1 == 0
+        for axis, site, before, after in zip(source, sites, old, new, strict=True)
+    )
+    if is_even or max(factors) <= 1 or [axis[:2] for axis in source] != [axis[:2] for axis in target]:
+        return None
+    matrix = np.array([[x, 0, sites[1] * (x - 1)], [0, y, sites[0] * (y - 1)]], np.float64)
+    supersample = min(math.ceil(max(factors)), MOST_SUPERSAMPLING)
+    return operations.Warp(matrix, (target[0].number, target[1].number), "edge", 0, supersample, method)
+
+
 class _EachInItsPlace(operations.Resize):
     """For a list of planes, which so reach the backend together."""
 
@@ -108,24 +127,28 @@ class PlaneScaler:
     ) -> None:
         self._mask = pixels.sample_mask
         floor = _NOISE_FLOOR << (8 if pixels.high_bits and pixels.bits > 8 else pixels.bits - 8)
-        self._calls: dict[Options, tuple[list[int], _EachInItsPlace]] = {}
+        self._calls: list[tuple[list[int], operations.Operation, Options]] = []
+        together: dict[Options, tuple[list[int], _EachInItsPlace]] = {}
+        luma = sources[0][0].number, sources[0][1].number
         for index, (plane, source, target) in enumerate(zip(pixels.planes, sources, targets, strict=True)):
             # The eye takes its detail from luma, so chroma is not worth the time of `refined`.
             method = "ddt" if plane.is_chroma and settings.method == "refined" else settings.method
-            options = check_options(
-                method, settings.rule, plane.channels == 4, "NHWC", pixels.order, settings.backend
+            has_alpha = plane.channels == 4
+            options = check_options(method, settings.rule, has_alpha, "NHWC", pixels.order, settings.backend)
+            sampler = options.sampler._replace(
+                sample_mask=self._mask, noise_floor=floor * (method == "refined")
             )
-            options = options._replace(
-                sampler=options.sampler._replace(
-                    sample_mask=self._mask, noise_floor=floor * (method == "refined")
-                )
-            )
-            indices, operation = self._calls.setdefault(options, ([], _EachInItsPlace()))
+            options = options._replace(sampler=sampler)
+            if box == (0, 0, *luma[::-1]) and (warp := _uneven_shrink(source, target, luma, size, method)):
+                self._calls.append(([index], warp, options))
+                continue
+            indices, operation = together.setdefault(options, ([], _EachInItsPlace()))
             indices.append(index)
             operation.places += [_place(source, target, box, size)] * (2 if plane.channels == 2 else 1)
+        self._calls += [(indices, operation, options) for options, (indices, operation) in together.items()]
 
     def run(self, sources: Sequence[Array], targets: Sequence[Array]) -> None:
-        for options, (indices, operation) in self._calls.items():
+        for indices, operation, options in self._calls:
             given, results = ([_as_batch(planes[n]) for n in indices] for planes in (sources, targets))
             dispatch.resample(given, operation, options, results)
             method = METHODS[options.sampler.method]
