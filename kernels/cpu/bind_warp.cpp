@@ -35,7 +35,8 @@ Border to_border(nb::handle name) { return to_enum<Border>(name, {"constant", "e
 void call_warp(const SourceArray& source, const TargetArray& target, nb::handle mapping, const Bits& bits,
                nb::handle sampler) {
   const Batch images = to_batch(source), results = to_batch(target);
-  const auto fill = nb::cast<nb::ndarray<nb::ro, nb::c_contig, nb::device::cpu>>(sampler.attr("fill"), false);
+  const nb::object fill_array = sampler.attr("fill");
+  const Batch fill = read_batch(fill_array, false);
   const int64_t side = nb::cast<int>(sampler.attr("supersample"));
   const Sampler settings = to_sampler(sampler);
   const Border border = to_border(sampler.attr("border"));
@@ -49,10 +50,12 @@ void call_warp(const SourceArray& source, const TargetArray& target, nb::handle 
                     to_diagonals(bits, images),
                     border,
                     int(margin),
-                    static_cast<const uint8_t*>(fill.data()),
+                    fill,
                     int(side)};
   require_alike(job.source, job.target, job.sampler.method);
-  require(fill.nbytes() == size_t(images.channels) * images.sample_size, "the fill is not one pixel");
+  require(fill.channels == results.channels && fill.sample_size == results.sample_size &&
+              fill.has_packed_pixels(),
+          "the fill is not one pixel of the target");
   run_stage(job, [](const auto& each) { GPUMESH_DISPATCH(warp)(each); }, mapping, sampler);
 }
 

@@ -32,9 +32,12 @@ struct WarpJob {
   Mapping mapping;
   Diagonals diagonals;
   Border border;
-  int margin;           // wrap: pixels at each side of `source` that repeat the other side
-  const uint8_t* fill;  // one pixel, packed
+  int margin;  // wrap: pixels at each side of `source` that repeat the other side
+  Batch fill;  // one pixel of the target's type, packed
   int supersample;
+
+  // Of the place in a cell.
+  int fraction_bits() const { return sampler.method == Method::nearest ? 0 : source.fraction_bits(); }
 };
 
 GPUMESH_PER_ISA(void warp(const WarpJob&))

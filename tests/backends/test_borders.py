@@ -44,7 +44,7 @@ def padded(images, margin):
 def warp(backend, source, inverse_map, shape=SHAPE, **settings):
     """The backend's own stage."""
     sampler = Sampler(fill=np.zeros(source.shape[3], source.dtype), **settings)
-    [(_, geometry)] = InverseMap(inverse_map).runs(shape, sampler.supersample)
+    [(_, geometry)] = InverseMap(inverse_map).runs(source.shape[1:3], shape, sampler.supersample, "edge")
     target = np.empty((len(source), *shape, source.shape[3]), source.dtype)
     stages = backends.named(backend)
     stages.run([Job(source, target, geometry)], lambda jobs: stages.warp(jobs, sampler))

@@ -10,7 +10,7 @@ from gpumesh.backends.jobs import Array, Job, Sampler, bits_shape
 
 def takes(dtype: np.dtype, sampler: Sampler, stage: str) -> bool:
     """Whether the stage needs no float32 copies of this dtype. Most convert rows as they come to them."""
-    return dtype.char in "BHf" or (stage != "warp" and sampler.method != "erd")
+    return dtype.char in "BHf" or sampler.method != "erd"
 
 
 def diagonals(images: Array, sampler: Sampler) -> Array:

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 #include "cpu/vector/simd/packing.h"
 
@@ -10,6 +9,12 @@ namespace gpumesh::GPUMESH_ISA {
 namespace {
 
 constexpr int one = int(position_one), half = int(position_half), fraction_mask = one - 1;
+
+struct SourceFrame {
+  int width, height, refinement, fraction_bits;
+  Border border;
+  int margin;
+};
 
 // Positions in two 32-bit parts, which every instruction set has the arithmetic for.
 struct Split {
@@ -57,34 +62,21 @@ class AffineRun {
     const int64_t* coefficients = maps.coefficients + run.image * maps.stride;
     for (int axis = 0; axis < 2; ++axis, coefficients += 3) {
       // Unsigned, as lanes past the run's end may wrap.
-      const uint64_t a = coefficients[0], b = coefficients[1], c = coefficients[2], step = a * run.step;
+      const uint64_t step = coefficients[0], b = coefficients[1], c = coefficients[2];
       const uint64_t rounding = 1 << (coefficient_bits - position_bits - 1);
-      sums_[axis][0] = counting<Longs>() * step + (a * run.first_column + b * run.row + c + rounding);
+      sums_[axis][0] = counting<Longs>() * step + (step * run.first_column + b * run.row + c + rounding);
       sums_[axis][1] = sums_[axis][0] + step * (lanes / 2);
       step_[axis] = step;
     }
   }
   GPUMESH_INLINE Positions next() { return {next(0), next(1), Ints{} - 1}; }
-  // The high word of each sum is the cell and the place in it.
-  GPUMESH_INLINE Point<Ints> next_in_256ths() {
-    const auto next = [&](int axis) {
-      const Longs *sums = sums_[axis], rounding = Longs{} + (uint64_t(1) << 31);
-      const Ints position = Ints(high_words(sums[0] + rounding, sums[1] + rounding));
-      advance(axis);
-      return position;
-    };
-    return {next(0), next(1)};
-  }
 
  private:
-  GPUMESH_INLINE void advance(int axis) {
-    for (Longs& sum : sums_[axis]) sum += step_[axis] * lanes;
-  }
   GPUMESH_INLINE Split next(int axis) {
     Longs* sums = sums_[axis];
     const Ints whole = Ints(high_words(sums[0], sums[1])) >> (coefficient_bits - 32);
     const Uints fraction = low_words(sums[0] >> 16, sums[1] >> 16);
-    advance(axis);
+    for (Longs& sum : sums_[axis]) sum += step_[axis] * lanes;
     return {whole, Ints(fraction) & fraction_mask};
   }
 
@@ -97,31 +89,20 @@ class FormulaRun {
  public:
   FormulaRun(Map map, const Run& run)
       : map_(map),
-        step_(run.step),
-        columns_(__builtin_convertvector(counting<Vector<int, lanes / 2>>(), Doubles) * step_ +
-                 run.first_column) {}
+        columns_(__builtin_convertvector(counting<Vector<int, lanes / 2>>(), Doubles) + run.first_column) {}
   GPUMESH_INLINE Positions next() {
     const Point<Doubles> first = next_half();
     return positions_of(first, next_half());
-  }
-  GPUMESH_INLINE Point<Ints> next_in_256ths() {
-    const Point<Doubles> first = next_half(), second = next_half();
-    const auto rounded = [](Doubles coordinate) {
-      return Longs(coordinate + (rounding_offset + 1.0 / 512)) >> (position_bits - 8);
-    };
-    return {Ints(low_words(rounded(first.x), rounded(second.x))),
-            Ints(low_words(rounded(first.y), rounded(second.y)))};
   }
 
  private:
   GPUMESH_INLINE Point<Doubles> next_half() {
     const Doubles columns = columns_;
-    columns_ += step_ * (lanes / 2);
+    columns_ += lanes / 2;
     return map_(columns);
   }
 
   Map map_;
-  double step_;
   Doubles columns_;
 };
 
@@ -131,14 +112,17 @@ class FieldRun {
   FieldRun(const Fields<Coordinate>& fields, const Run& run)
       : from_(fields.positions + run.image * fields.stride + run.row * fields.row_stride +
               2 * run.first_column),
-        step_(run.step),
-        left_(run.count) {}
+        left_(run.count),
+        ahead_(rows_ahead * fields.row_stride * sizeof(Coordinate)) {}
   GPUMESH_INLINE Positions next() {
     Coordinate copy[2 * lanes];
-    const Coordinate* pairs = from_ + 2 * int64_t(done_) * step_;
-    if (step_ > 1 || left_ - done_ < lanes) {
+    const Coordinate* pairs = from_ + 2 * int64_t(done_);
+    // A tile's rows are too short for the processor to notice that they are read in order.
+    for (size_t byte = 0; byte < sizeof copy; byte += 64)
+      __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(pairs) + ahead_ + byte));
+    if (left_ - done_ < lanes) {
       for (int lane = 0; lane < lanes; ++lane)
-        std::copy_n(pairs + 2 * std::min(lane, left_ - done_ - 1) * step_, 2, copy + 2 * lane);
+        std::copy_n(pairs + 2 * std::min(lane, left_ - done_ - 1), 2, copy + 2 * lane);
       pairs = copy;
     }
     done_ += lanes;
@@ -156,8 +140,10 @@ class FieldRun {
   }
 
  private:
+  static constexpr int rows_ahead = 2;
   const Coordinate* from_;
-  int step_, left_, done_ = 0;
+  int left_, done_ = 0;
+  int64_t ahead_;  // bytes
 };
 
 GPUMESH_INLINE Ints is_inside(Split position, int size) {
@@ -204,7 +190,7 @@ GPUMESH_INLINE Split fold(Split position, int size, const SourceFrame& frame) {
 
 template <class Source>
 GPUMESH_FLATTEN void locate_run(Source source, const SourceFrame frame, int count, Points* points) {
-  const int dropped = position_bits - frame.fraction_bits, rounding = 1 << dropped >> 1;
+  const int rounding = one >> frame.fraction_bits >> 1;
   const auto refined = [&](Split position) {
     return Split{position.whole * frame.refinement, (position.fraction + half) * frame.refinement - half}
         .carried();
@@ -218,49 +204,8 @@ GPUMESH_FLATTEN void locate_run(Source source, const SourceFrame frame, int coun
       x = fold(x, frame.width, frame), y = fold(y, frame.height, frame);
     }
     x = Split{x.whole, x.fraction + rounding}.carried(), y = Split{y.whole, y.fraction + rounding}.carried();
-    *points = {x.whole, y.whole, x.fraction >> dropped, y.fraction >> dropped, inside};
+    *points = {x.whole, y.whole, x.fraction, y.fraction, inside};
   }
-}
-
-// Most runs of a uint8 image lie clear of its edges, and then need neither folding nor more than 8 fraction
-// bits.
-template <class Source>
-GPUMESH_FLATTEN void locate_clear_bytes(Source source, int count, Points* points) {
-  for (; count > 0; count -= lanes, ++points) {
-    const auto [x, y] = source.next_in_256ths();
-    *points = {x >> 8, y >> 8, x & 255, y & 255, Ints{} - 1};
-  }
-}
-
-// A matrix keeps a run straight, so it is clear if both of its ends are. The margin covers all rounding.
-template <class At>
-bool has_clear_ends(const SourceFrame& frame, const Run& run, At at) {
-  if (frame.fraction_bits != 8 || frame.refinement > 1 || frame.margin) return false;
-  const double last = run.first_column + (round_up(run.count, lanes) - 1.0) * run.step;
-  for (const Point<double> end : {at(double(run.first_column)), at(last)})
-    if (!(end.x > 0.1 && end.x < frame.width - 1.1 && end.y > 0.1 && end.y < frame.height - 1.1))
-      return false;
-  return true;
-}
-
-bool is_clear(const AffineMaps& maps, const SourceFrame& frame, const Run& run) {
-  const int64_t* m = maps.coefficients + run.image * maps.stride;
-  return has_clear_ends(frame, run, [&](double x) {
-    constexpr double unit = 1.0 / (int64_t(1) << coefficient_bits);
-    const double y = run.row;
-    return Point<double>{(m[0] * x + m[1] * y + m[2]) * unit, (m[3] * x + m[4] * y + m[5]) * unit};
-  });
-}
-
-bool is_clear(const PerspectiveMaps& maps, const SourceFrame& frame, const Run& run) {
-  const double* m = maps.matrices + run.image * maps.stride;
-  return has_clear_ends(frame, run, [&](double x) {
-    // Where large terms cancel, as near the horizon, rounding could bend the run past the margin.
-    const double y = run.row, depth = m[6] * x + (m[7] * y + m[8]);
-    double terms = 0;
-    for (int k = 0; k < 9; k += 3) terms += std::abs(m[k] * x) + std::abs(m[k + 1] * y) + std::abs(m[k + 2]);
-    return depth > 1e-6 * terms && depth > 1e-100 ? project(m, x, y) : Point<double>{};
-  });
 }
 
 AffineRun start(const AffineMaps& maps, const Run& run) { return {maps, run}; }
@@ -283,14 +228,10 @@ FieldRun<Coordinate> start(const Fields<Coordinate>& fields, const Run& run) {
 
 }  // namespace
 
-void locate(const Mapping& mapping, const SourceFrame& frame, const Run& run, Points* points) {
-  const auto locate_under = [&](const auto& maps) {
-    using Maps = std::decay_t<decltype(maps)>;
-    if constexpr (std::is_same_v<Maps, AffineMaps> || std::is_same_v<Maps, PerspectiveMaps>)
-      if (is_clear(maps, frame, run)) return locate_clear_bytes(start(maps, run), run.count, points);
-    locate_run(start(maps, run), frame, run.count, points);
-  };
-  std::visit(locate_under, mapping);
+void locate(const WarpJob& job, const Run& run, Points* points) {
+  const SourceFrame frame{job.source.width,    job.source.height, job.sampler.refinement,
+                          job.fraction_bits(), job.border,        job.margin};
+  std::visit([&](const auto& maps) { locate_run(start(maps, run), frame, run.count, points); }, job.mapping);
 }
 
 }  // namespace gpumesh::GPUMESH_ISA

@@ -1,181 +1,367 @@
-// A warp: find the diagonals, then for each short run of target pixels locate its points and sample them.
-#include "cpu/vector/warp/warp.h"
-
+// A warp, tile by tile. A tile is halved until the source that it reads fits a patch.
+//
+//   where its points fall     footprint.h for a matrix, locate.h for any map and any border
+//   the pixels about them     patch.h, by way of mosaic.h where the points lie far apart
+//   the result                canvas.h, which calls the engines of sample.h
+#include <cmath>
 #include <optional>
 
 #include "cpu/bands.h"
-#include "cpu/pixel_copy.h"
+#include "cpu/vector/warp/canvas.h"
+#include "cpu/vector/warp/mosaic.h"
+#include "cpu/vector/warp/spans.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
-// Under a turn, a tile of the target reads a compact patch of the source where a whole row would not.
-constexpr int tile_width = 256, tile_height = 32;
+constexpr int narrowest = 16;                // tiles are cut at whole vectors of every instruction set
+constexpr int most_located = 8192;           // points
+constexpr int64_t patch_budget = 256 << 10;  // bytes, so that a patch stays in the second-level cache
+constexpr int most_spots = 2 * longest_run, most_offsets = 8 * longest_run;  // placed at a time
+
+struct Memory {
+  Spots spots[most_spots / lanes];
+  Point<Uints> blocks[block_side * longest_run / lanes];
+  Ints offsets[most_offsets / lanes];
+  uint32_t inside[most_offsets / lanes];
+  Points points[most_located / lanes];
+};
+
+int vectors_across(Box tile) { return (tile.width() + lanes - 1) / lanes; }
+
+// Calls visit(half) twice.
+template <class Visit>
+void halve(Box tile, bool prefers_across, Visit visit) {
+  Box first = tile, second = tile;
+  if (tile.width() > narrowest && (prefers_across || tile.height() == 1))
+    first.right = second.left = tile.left + int(round_up(tile.width() / 2, narrowest));
+  else
+    first.bottom = second.top =
+        tile.top + int(round_up(tile.height() / 2, tile.height() > block_side ? block_side : 1));
+  visit(first), visit(second);
+}
 
 class Worker {
  public:
   explicit Worker(const WarpJob& job)
-      : job_(job),
-        is_nearest_(job.sampler.method == Method::nearest),
-        uses_bytes_(suits_warp_bytes(job)),
-        frame_{job.source.width,
-               job.source.height,
-               job.sampler.refinement,
-               is_nearest_ ? 0 : job.source.fraction_bits(),
-               job.border,
-               job.margin},
-        pitch_(round_up(std::min(tile_width, job.target.width), lanes)),
-        points_(pitch_ / lanes),
-        addresses_(pitch_ / lanes),
-        any_inside_(pitch_ / lanes) {
-    if (is_nearest_ || uses_bytes_) return;
-    sampler_.emplace(job);
-    planes_ = Scratch<Floats>(3 * pitch_ / lanes * job.source.channels);
-  }
+      : job_(job), is_nearest_(job.sampler.method == Method::nearest), patch_(job), canvas_(job, patch_) {}
 
-  void operator()(int64_t image, int top, int bottom) {
-    const Taps taps(job_.source, image, job_.diagonals);
-    const int width = job_.target.width;
-    for (; top < bottom; top += tile_height)
-      for (int x = 0; x < width; x += tile_width)
-        for (int y = top; y < std::min(top + tile_height, bottom); ++y)
-          fill_run(taps, image, x, y, std::min(tile_width, width - x));
+  void operator()(int64_t image, Box tile) {
+    image_ = image;
+    draw(canvas_.start(image, tile));
+    canvas_.finish();
   }
 
  private:
-  void fill_run(const Taps& taps, int64_t image, int x, int y, int count) {
-    const int side = job_.supersample;
-    const Run run{image, x * side, side, y * side, count};
-    uint8_t* target = job_.target.row(image, y) + x * job_.target.pixel_stride;
-    find_points(taps, run);
-    if (uses_bytes_) return warp_bytes(job_, taps, points_.data(), addresses_.data(), count, target);
-    if (is_nearest_) {
-      copy_nearest(image, count, target);
-    } else {
-      sampler_->sample(taps, points_.data(), addresses_.data(), count, planes(0));
-      if (side > 1) average_with_other_points(taps, run);
-      store_planes(job_.target, target, count, job_.sampler.opaque, planes(0));
+  void draw(Box tile) {
+    const Footprint footprint(job_, image_, tile);
+    const auto draw_half = [&](Box half) { draw(half); };
+    if (footprint.kind == Footprint::Kind::outside) return fill(tile);
+    if (footprint.kind == Footprint::Kind::whole) {
+      const Point<double>* corners = footprint.corners;
+      const Point<double> across{corners[1].x - corners[0].x, corners[1].y - corners[0].y},
+          down{corners[2].x - corners[0].x, corners[2].y - corners[0].y};
+      const double area = std::abs(across.x * down.y - across.y * down.x);
+      if (is_worth_a_patch(area, tile)) {
+        if (fits(footprint.cells, area)) return draw_by_matrix(tile, footprint);
+        // Long rows cost less to start.
+        const auto length = [](Point<double> side) { return std::abs(side.x) + std::abs(side.y); };
+        if (!is_small(tile)) return halve(tile, length(across) > 1.5 * length(down), draw_half);
+      }
     }
-    // Only integers without alpha are sure to come through the values' arithmetic as they were.
-    if (is_nearest_ || job_.sampler.opaque || job_.source.sample_size == 4) write_fill(count, target);
+    if (vectors_across(tile) * lanes * tile.height() > most_located)
+      return halve(tile, tile.width() > 1.5 * tile.height(), draw_half);
+    located_ = tile;
+    for (int y = tile.top; y < tile.bottom; ++y)
+      locate(job_, {image_, tile.left, y, tile.width()}, points(tile.left, y));
+    draw_located(tile);
   }
 
-  void find_points(const Taps& taps, const Run& run) {
-    locate(job_.mapping, frame_, run, points_.data());
-    if (!is_nearest_)
-      taps.address(points_.data(), run.count, ValueSampler::margin(job_.sampler.method), addresses_.data());
+  static bool is_small(Box tile) { return tile.width() <= Mosaic::most_points && tile.height() <= 8; }
+
+  // A mosaic stages taps² pixels for each point, at about twice the cost.
+  bool is_worth_a_patch(double area, Box tile) const {
+    return is_nearest_ || area <= (2 * patch_.taps * patch_.taps + 8.0) * tile.area();
   }
 
-  Planes planes(int index) const {
-    return {reinterpret_cast<float*>(planes_.data()) + index * pitch_ * job_.source.channels, pitch_};
+  // `area` is how many of the cells are read.
+  bool fits(Box cells, double area) const {
+    if (is_nearest_) return cells.width() <= widest && cells.height() <= widest && has_small_offsets(cells);
+    const int planes = Patch::holds_bytes(job_) ? 1 : std::min(job_.source.channels, 4) + 1;
+    return patch_.can_hold(cells) && area * planes * 4 <= patch_budget;
   }
 
-  // Leaves the means in the first planes, and in each point whether any of its pixel's was inside.
-  void average_with_other_points(const Taps& taps, Run first_run) {
-    const int side = job_.supersample, vectors = (first_run.count + lanes - 1) / lanes;
-    const int64_t size = pitch_ * job_.source.channels / lanes;
-    Floats *firsts = planes_.data(), *others = firsts + size, *totals = others + size;
-    std::fill_n(totals, size, Floats{});
-    for (int k = 0; k < vectors; ++k) any_inside_[k] = points_[k].inside;
-    for (int point = 1; point < side * side; ++point) {
-      Run run = first_run;
-      run.first_column += point % side, run.row += point / side;
-      find_points(taps, run);
-      sampler_->sample(taps, points_.data(), addresses_.data(), run.count, planes(1));
-      for (int64_t k = 0; k < size; ++k) totals[k] += others[k] - firsts[k];
-      for (int k = 0; k < vectors; ++k) any_inside_[k] |= points_[k].inside;
-    }
-    for (int64_t k = 0; k < size; ++k) firsts[k] += totals[k] / float(side * side);
-    for (int k = 0; k < vectors; ++k) points_[k].inside = any_inside_[k];
-  }
-
-  void copy_nearest(int64_t image, int count, uint8_t* target) const {
+  bool has_small_offsets(Box pixels) const {
     const Batch& source = job_.source;
-    with_pixel_copy(source, job_.target, [&](auto copy) {
-      const uint8_t* first = source.row(image, 0);
-      const int64_t row_stride = source.row_stride, pixel_stride = source.pixel_stride,
-                    step = job_.target.pixel_stride;
-      for (const Points* points = points_.data(); count > 0; count -= lanes, ++points, target += lanes * step)
-        for (int lane = 0, end = std::min(lanes, count); lane < end; ++lane)
-          copy(target + lane * step, first + points->y[lane] * row_stride + points->x[lane] * pixel_stride);
+    return pixels.width() * std::abs(source.pixel_stride) + pixels.height() * std::abs(source.row_stride) <=
+           INT32_MAX;
+  }
+
+  void fill(Box tile) {
+    for (int y = tile.top; y < tile.bottom; ++y) canvas_.fill(tile.left, y, tile.width());
+  }
+
+  GPUMESH_INLINE void prefetch_target(Box tile, int y) const {
+    if (job_.supersample == 1 && y < tile.bottom)
+      prefetch_target_(canvas_.pixel(0, y), tile.left, tile.right);
+  }
+
+  // Calls paint(first, count) for the part of a row from its first vector with a point inside to its last.
+  template <class Paint>
+  GPUMESH_INLINE static void paint_inside(Box tile, const uint32_t* inside, Paint paint) {
+    int first = 0, end = vectors_across(tile);
+    while (inside && first < end && !inside[first]) ++first;
+    while (inside && first < end && !inside[end - 1]) --end;
+    if (first < end) paint(first * lanes, std::min(end * lanes, tile.width()) - first * lanes);
+  }
+
+  // `inside` has a bit for each point, a word to a vector. Null means all of them.
+  template <class Paint>
+  GPUMESH_INLINE void draw_row(Box tile, int y, const uint32_t* inside, Paint paint) {
+    prefetch_target(tile, y + 2);
+    paint_inside(tile, inside, paint);
+    if (inside) fill_outside(tile.left, y, tile.width(), inside);
+  }
+
+  void fill_outside(int left, int y, int count, const uint32_t* inside) {
+    int start = -1;  // of the points outside that were seen last, if they go on
+    const auto close = [&](int end) {
+      if (start < count) canvas_.fill(left + start, y, std::min(end, count) - start);
+      start = -1;
+    };
+    for (int x = 0; x < count; x += lanes, ++inside)
+      for (uint32_t changes = (*inside ^ (*inside << 1 | (start < 0))) & ((1 << lanes) - 1); changes;
+           changes &= changes - 1) {
+        if (start < 0)
+          start = x + __builtin_ctz(changes);
+        else
+          close(x + __builtin_ctz(changes));
+      }
+    if (start >= 0) close(count);
+  }
+
+  GPUMESH_INLINE void paint_row(Box tile, int y, const Spots* spots, const uint32_t* inside) {
+    draw_row(tile, y, inside, [&](int first, int count) {
+      canvas_.paint(tile.left + first, y, spots + first / lanes, count);
     });
   }
 
-  void write_fill(int count, uint8_t* target) const {
-    Batch fill = job_.source;
-    fill.channel_stride = fill.sample_size;
-    with_pixel_copy(fill, job_.target, [&](auto copy) {
-      for (int x = 0; x < count; x += lanes)
-        for (uint32_t outside = lane_bits(~points_[x / lanes].inside); outside; outside &= outside - 1)
-          if (const int pixel = x + __builtin_ctz(outside); pixel < count)
-            copy(target + pixel * job_.target.pixel_stride, job_.fill);
+  // Returns copy_row(tile, y, offsets, inside), for offsets that count from the first of `pixels`.
+  auto copier(Box pixels) {
+    const Batch& source = job_.source;
+    const bool may_overread = (pixels.right < source.width && source.pixel_stride > 0) ||
+                              (pixels.bottom < source.height && source.row_stride > 0);
+    return [this, copy = CopyEngine(job_, may_overread),
+            origin = source.row(image_, pixels.top) + pixels.left * source.pixel_stride](
+               Box tile, int y, const Ints* offsets, const uint32_t* inside) {
+      draw_row(tile, y, inside, [&](int first, int count) {
+        copy(origin, reinterpret_cast<const int32_t*>(offsets) + first, count,
+             canvas_.pixel(tile.left + first, y));
+      });
+    };
+  }
+
+  // Calls place(top, rows) for as many rows as have `most` points, and draw(y, vector, inside) for each.
+  template <class Place, class Draw>
+  GPUMESH_INLINE static void in_batches(Box tile, int most, Place place, Draw draw) {
+    const int vectors = vectors_across(tile), batch = most / lanes / vectors;
+    for (int top = tile.top; top < tile.bottom; top += batch) {
+      const int rows = std::min(batch, tile.bottom - top);
+      const uint32_t* inside = place(top, rows);
+      for (int row = 0; row < rows; ++row)
+        draw(top + row, row * vectors, inside ? inside + row * vectors : nullptr);
+    }
+  }
+
+  void draw_by_matrix(Box tile, const Footprint& footprint) {
+    note_engine("warp_matrix");
+    const Box cells = footprint.cells;
+    const MatrixPlaces places(job_, image_, tile, footprint, patch_.origin_for(cells));
+    // `edge` moves points out from between the corners.
+    const Point<double>* corners =
+        footprint.is_clear || job_.border != Border::edge ? footprint.corners : nullptr;
+    if (is_nearest_) {
+      prefetch_source(cells, corners);
+      const int right = int(job_.source.pixel_stride), down = int(job_.source.row_stride);
+      const auto copy_row = copier(cells);
+      return in_batches(
+          tile, most_offsets,
+          [&](int top, int rows) {
+            return places.place(top, rows, right, down, memory_.offsets, memory_.inside);
+          },
+          [&](int y, int vector, const uint32_t* inside) {
+            copy_row(tile, y, memory_.offsets + vector, inside);
+          });
+    }
+    patch_.stage(image_, cells, corners);
+    if constexpr (GPUMESH_HAS_BLOCKS)
+      if (canvas_.takes_blocks() && footprint.suits_blocks()) {
+        note_engine("warp_blocks");
+        const Point<int64_t> lead = footprint.lead_of_blocks();
+        for (; tile.height() >= block_side; tile.top += block_side) draw_blocks(tile, places, lead);
+      }
+    in_batches(
+        tile, most_spots,
+        [&](int top, int rows) {
+          return places.place(top, rows, patch_.first_pixel(), patch_.row_bytes(), memory_.spots,
+                              memory_.inside);
+        },
+        [&](int y, int vector, const uint32_t* inside) {
+          paint_row(tile, y, memory_.spots + vector, inside);
+        });
+  }
+
+  // The tile's first four rows.
+  GPUMESH_INLINE void draw_blocks(Box tile, const MatrixPlaces& places, Point<int64_t> lead) {
+    const uint32_t* inside = places.place(tile.top, memory_.blocks, memory_.inside);
+    uint32_t rows[block_side][longest_run / lanes], any_row[longest_run / lanes];
+    for (int k = 0; inside && k < vectors_across(tile); ++k) {
+      any_row[k] = 0;
+      for (int row = 0; row < block_side; ++row)
+        any_row[k] |= rows[row][k] = bits_of_row(inside + block_side * k, row);
+    }
+    for (int row = 0; row < block_side; ++row) prefetch_target(tile, tile.top + row);
+    paint_inside(tile, inside ? any_row : nullptr, [&](int first, int count) {
+      const Blocks blocks{memory_.blocks + first / block_side, patch_.first_pixel(), lead};
+      canvas_.paint(tile.left + first, tile.top, blocks, count);
     });
+    for (int row = 0; inside && row < block_side; ++row)
+      fill_outside(tile.left, tile.top + row, tile.width(), rows[row]);
+  }
+
+  void prefetch_source(Box pixels, const Point<double>* corners) const {
+    const Bands bands(corners, {pixels.left, pixels.top}, 0);
+    const Prefetcher prefetch(job_.source);
+    const int bottom = std::min(pixels.bottom, job_.source.height);
+    for (int top = std::max(pixels.top, 0); top < bottom; top += lanes) {
+      int begins[lanes], ends[lanes];
+      bands.crop(top - pixels.top, std::max(-pixels.left, 0),
+                 std::min(pixels.right, job_.source.width) - pixels.left, begins, ends);
+      for (int k = 0; k < std::min(lanes, bottom - top); ++k)
+        prefetch(job_.source.row(image_, top + k), pixels.left + begins[k], pixels.left + ends[k]);
+    }
+  }
+
+  Points* points(int x, int y) const {
+    return memory_.points + (y - located_.top) * vectors_across(located_) + (x - located_.left) / lanes;
+  }
+
+  // The cells of the points that are inside. Empty if there are none.
+  Box cells_of(Box tile) const {
+    Uints left = ~Uints{}, top = left;
+    Ints right = Ints{} - 1, bottom = right;
+    for (int y = tile.top; y < tile.bottom; ++y)
+      for (const Points *some = points(tile.left, y), *end = some + vectors_across(tile); some < end;
+           ++some) {
+        const Ints column = some->x | ~some->inside, row = some->y | ~some->inside;
+        left = lesser(Uints(column), left), top = lesser(Uints(row), top);
+        right = greater(column, right), bottom = greater(row, bottom);
+      }
+    Box cells{INT32_MAX, INT32_MAX, 0, 0};
+    for (int lane = 0; lane < lanes; ++lane)
+      if (right[lane] >= 0)
+        cells = {std::min(cells.left, int(left[lane])), std::min(cells.top, int(top[lane])),
+                 std::max(cells.right, right[lane] + 1), std::max(cells.bottom, bottom[lane] + 1)};
+    return cells;
+  }
+
+  // Calls put(k, points) for each vector of a row, and returns which are inside, or null if all are.
+  template <class Put>
+  GPUMESH_INLINE const uint32_t* read_row(Box tile, int y, Put put) const {
+    const Points* some = points(tile.left, y);
+    constexpr uint32_t all_lanes = (1 << lanes) - 1;
+    uint32_t always = all_lanes, *inside = memory_.inside;
+    for (int k = 0, vectors = vectors_across(tile); k < vectors; ++k) {
+      always &= inside[k] = lane_bits(some[k].inside);
+      put(k, some[k]);
+    }
+    return always == all_lanes ? nullptr : inside;
+  }
+  const uint32_t* read_row(Box tile, int y) const {
+    return read_row(tile, y, [](int, const Points&) {});
+  }
+
+  void draw_located(Box tile) {
+    const Box cells = cells_of(tile);
+    if (cells.width() <= 0) return fill(tile);
+    if (is_nearest_) return has_small_offsets(cells) ? copy_located(tile, cells) : copy_one_by_one(tile);
+    if (is_worth_a_patch(cells.area(), tile) && fits(cells, cells.area())) return paint_located(tile, cells);
+    if (!is_small(tile))
+      return halve(tile, tile.width() > (tile.height() > 8 ? 1.5 * tile.height() : 0),
+                   [&](Box half) { draw_located(half); });
+    note_engine("warp_mosaic");
+    if (!mosaic_) mosaic_.emplace(job_, patch_);
+    for (int y = tile.top; y < tile.bottom; ++y) {
+      mosaic_->stage(image_, points(tile.left, y), tile.width(), memory_.spots);
+      paint_row(tile, y, memory_.spots, read_row(tile, y));
+    }
+  }
+
+  void paint_located(Box tile, Box cells) {
+    patch_.stage(image_, cells);
+    const auto put = [origin = patch_.origin_for(cells), spots = memory_.spots, patch = patch_.first_pixel(),
+                      row_bytes = patch_.row_bytes()](int k, const Points& some) {
+      const auto place = [&](Ints cell, Ints fraction) {
+        return Uints(cell & some.inside) << position_bits | Uints(fraction);
+      };
+      spots[k].set(place(some.x - origin.x, some.u), place(some.y - origin.y, some.v), patch, row_bytes);
+    };
+    for (int y = tile.top; y < tile.bottom; ++y) paint_row(tile, y, memory_.spots, read_row(tile, y, put));
+  }
+
+  void copy_located(Box tile, Box pixels) {
+    const auto put = [=, offsets = memory_.offsets, right = int(job_.source.pixel_stride),
+                      down = int(job_.source.row_stride)](int k, const Points& some) {
+      offsets[k] =
+          ((some.y - pixels.top) & some.inside) * down + ((some.x - pixels.left) & some.inside) * right;
+    };
+    const auto copy_row = copier(pixels);
+    for (int y = tile.top; y < tile.bottom; ++y) copy_row(tile, y, memory_.offsets, read_row(tile, y, put));
+  }
+
+  // For pixels that lie gigabytes apart.
+  void copy_one_by_one(Box tile) {
+    const CopyEngine copy(job_, false);
+    const int32_t no_offset = 0;
+    for (int y = tile.top; y < tile.bottom; ++y)
+      draw_row(tile, y, read_row(tile, y), [&](int first, int count) {
+        for (int x = first; x < first + count; ++x) {
+          const Points& some = *points(tile.left + x, y);
+          const uint8_t* pixel =
+              job_.source.row(image_, some.y[x % lanes]) + some.x[x % lanes] * job_.source.pixel_stride;
+          copy(pixel, &no_offset, 1, canvas_.pixel(tile.left + x, y));
+        }
+      });
   }
 
   const WarpJob& job_;
-  const bool is_nearest_, uses_bytes_;
-  const SourceFrame frame_;
-  const int64_t pitch_;
-  Scratch<Points> points_;
-  Scratch<Addresses> addresses_;
-  Scratch<Ints> any_inside_;
-  std::optional<ValueSampler> sampler_;
-  Scratch<Floats> planes_;
+  const bool is_nearest_;
+  const Patch patch_;
+  Canvas canvas_;
+  const Prefetcher prefetch_target_{job_.target};
+  std::optional<Mosaic> mosaic_;
+  Memory& memory_ = thread_memory<Memory>();
+  int64_t image_ = 0;
+  Box located_{};  // the tile whose points are in memory
 };
-
-struct Range {
-  int begin, end;
-};
-
-// The pixels along one axis that decide the diagonals of the cells which the warp reads.
-Range reach(const WarpJob& job, int axis) {
-  const int size = axis ? job.source.height : job.source.width;
-  const auto* maps = std::get_if<AffineMaps>(&job.mapping);
-  if (!maps || job.sampler.refinement > 1) return {0, size};
-  const int64_t last_column = job.target.width * job.supersample - 1,
-                last_row = job.target.height * job.supersample - 1;
-  int64_t least = INT64_MAX, most = INT64_MIN;
-  for (int64_t image = 0; image < (maps->stride ? job.source.count : 1); ++image) {
-    const int64_t* m = maps->coefficients + image * maps->stride + 3 * axis;
-    for (const int64_t corner :
-         {int64_t(0), m[0] * last_column, m[1] * last_row, m[0] * last_column + m[1] * last_row}) {
-      least = std::min(least, (corner + m[2]) >> coefficient_bits);
-      most = std::max(most, (corner + m[2]) >> coefficient_bits);
-    }
-  }
-  if (job.border == Border::reflect && (least < 0 || most >= size)) return {0, size};
-  if (job.border == Border::wrap && (least < 0 || most >= size - 2 * job.margin - 1)) return {0, size};
-  least += job.margin, most += job.margin;
-  // A position may round up into the next cell, and a cell's rule reads one pixel before it and two after.
-  return {std::max(int(std::clamp<int64_t>(least, 0, size - 1)) - 1, 0),
-          std::min(int(std::clamp<int64_t>(most, 0, size - 1)) + 4, size)};
-}
-
-// So that a small view of a large image costs little.
-void find_diagonals_in_reach(const WarpJob& job) {
-  const Range columns = reach(job, 0), rows = reach(job, 1);
-  const int first_word = columns.begin / 32;
-  Batch part = job.source;
-  part.data = part.row(0, rows.begin) + 32 * first_word * part.pixel_stride;
-  part.width = columns.end - 32 * first_word;
-  part.height = rows.end - rows.begin;
-  Diagonals window = job.diagonals;
-  window.data = window.row(0, rows.begin) + first_word;
-  find_diagonals(part, job.sampler, window);
-}
 
 }  // namespace
 
-void warp(const WarpJob& given) {
-  WarpJob job = given;
-  std::unique_ptr<uint32_t[]> bits;
-  if (job.sampler.needs_mesh() && !job.diagonals.data) {
-    bits.reset(new uint32_t[job.source.count * job.source.height * job.diagonals.words]);
-    job.diagonals.data = bits.get();
-    find_diagonals_in_reach(job);
-  }
-  const int64_t cost_of_row = 8 * job.target.row_samples() * job.supersample * job.supersample;
-  for_each_band(job.target.count, job.target.height, cost_of_row, [&] { return Worker(job); });
+void warp(const WarpJob& job) {
+  if (Patch::holds_bytes(job)) note_engine("warp_bytes");
+  const Batch& target = job.target;
+  const Point<int> size = Canvas::tile_size(job);
+  const int64_t across = (target.width + size.x - 1) / size.x, down = (target.height + size.y - 1) / size.y;
+  const int64_t cost_of_image = 4 * target.row_samples() * target.height * job.supersample * job.supersample;
+  const int64_t grain = samples_worth_a_thread * across * down / cost_of_image;
+  parallel_for(target.count * down * across, grain, [&](int64_t begin, int64_t end) {
+    Worker worker(job);
+    for (int64_t index = begin; index < end; ++index) {
+      const int left = int(index % across) * size.x, top = int(index / across % down) * size.y;
+      worker(index / across / down,
+             {left, top, std::min(left + size.x, target.width), std::min(top + size.y, target.height)});
+    }
+  });
 }
 
 }  // namespace gpumesh::GPUMESH_ISA
