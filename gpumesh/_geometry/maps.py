@@ -96,6 +96,13 @@ class InverseMap:
         dtype = np.float32 if field.dtype == np.float32 else np.float64
         return [(slice(None), Field(field.astype(dtype, order="C", copy=not _is_aligned(field))))]
 
+    def affine_for_each(self, size: Size, supersample: int) -> Array:
+        """The coefficients of all the images, if each has an affine map of its own; else None."""
+        if self._matrices is None or not self.count or self._matrices[:, 2, :2].any():
+            return None
+        mapping = one_mapping(self._matrices, size, size, supersample)
+        return mapping.coefficients if isinstance(mapping, Affine) else None
+
     def _evaluated(self, size: Size, supersample: int) -> Array:
         """Once for each grid: the function may be slow, or random."""
         assert self._function is not None

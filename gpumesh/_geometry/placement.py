@@ -74,7 +74,12 @@ def place(source: Size, shape: object, scale: object, fit: str, box: Box | None)
 def _keeps_aspect(shape: Any, scale: object) -> bool:
     if shape is None:
         return len(set(sizes.check_scale(scale))) == 1
-    return type(shape) is sizes.ShorterSide or shape[0] is None or shape[1] is None
+    return depends_on_source(shape)
+
+
+def depends_on_source(shape: Any) -> bool:
+    """Whether a checked `shape` leaves a side open."""
+    return shape is None or type(shape) is sizes.ShorterSide or shape[0] is None or shape[1] is None
 
 
 def _within(box: Box, source: Size) -> Box:

@@ -107,7 +107,9 @@ def resize_steps(source: Size, target: Size, framing: Framing, box: Box | None =
 
 def _axis(size: int, low: float, high: float, target: int, framing: Framing, quarters: int) -> _Axis:
     """`target` pixels over [low, high] of an axis of `size` pixels, counted from its outer edge."""
-    start, stop = _fixed(low), _fixed(high)
+    # A Fraction stays exact until the origin and the step are rounded.
+    start: Any = round(low * _PIXEL) if isinstance(low, float) else low * _PIXEL
+    stop: Any = round(high * _PIXEL) if isinstance(high, float) else high * _PIXEL
     is_whole = start % _PIXEL == stop % _PIXEL == 0 and low >= 0 and high <= size
     exact = slice(int(low), int(high))
     if is_whole and stop - start == target * _PIXEL:
@@ -115,7 +117,15 @@ def _axis(size: int, low: float, high: float, target: int, framing: Framing, qua
     shrinks = framing.filter is not None and stop - start > target * _PIXEL
     # One pixel has no two corners to align: it stands for the whole axis.
     aligned = framing.align_corners and not (shrinks and target == 1)
-    origin, step = _positions(start, stop - start, target, aligned, quarters)
+    # Origin and step both round up, so that a position exactly between two pixels never falls short.
+    span = stop - start
+    if not aligned:
+        origin = -((quarters * (target * _PIXEL - span) - 4 * target * start) // (4 * target))
+        step = -(-span // target)
+    elif span < _PIXEL:  # no room for two centres
+        origin, step = start + (span - _PIXEL) // 2, 0
+    else:
+        origin, step = start, -((_PIXEL - span) // (target - 1)) if target > 1 else 0
     if shrinks and is_whole and framing.filter == "area" and not aligned:
         offset = (2 - quarters) * (target - (exact.stop - exact.start)) // 4
         return _Axis(exact, (origin - start, step), offset, target, _AS_IT_IS)
@@ -126,23 +136,10 @@ def _axis(size: int, low: float, high: float, target: int, framing: Framing, qua
     return _Axis(crop, _AS_IT_IS, 0, crop.stop - crop.start, (origin - crop.start * _PIXEL, step))
 
 
-def _fixed(place: Any) -> Any:
-    """A Fraction stays exact until `_positions` rounds."""
-    return round(place * _PIXEL) if isinstance(place, float) else place * _PIXEL
-
-
-def _positions(start: int, span: int, target: int, align_corners: bool, quarters: int) -> tuple[int, int]:
-    """Origin and step. Both round up, so that a position exactly between two pixels never falls short."""
-    if not align_corners:
-        return -((quarters * (target * _PIXEL - span) - 4 * target * start) // (4 * target)), -(
-            -span // target
-        )
-    if span < _PIXEL:  # no room for two centres
-        return start + (span - _PIXEL) // 2, 0
-    return start, -((_PIXEL - span) // (target - 1)) if target > 1 else 0
-
-
 def centred_grid(source: Size, target: Size) -> Grid:
     """The usual grid, on which the outer boundaries of the two images coincide."""
-    x, y = (_positions(0, source[axis] * _PIXEL, target[axis], False, 2) for axis in (1, 0))
+    x, y = (
+        _axis(source[axis], 0, source[axis], target[axis], Framing(filter=None), 2).sampling
+        for axis in (1, 0)
+    )
     return Grid(*x, *y)

@@ -1,6 +1,6 @@
 """All that a plan depends on in a call's arrays, and their addresses, read with as little Python as can be.
 
-A form begins with the array's shape, strides and dtype. Only exact types have one: a subclass may mean more.
+A form is an array's shape, strides, dtype, device, and alignment or flags. Only exact types have one: a subclass may mean more.
 """
 
 import sys
@@ -30,6 +30,9 @@ class Library(Protocol):
     def empty(self, form: Form) -> tuple[Any, Any]:
         """A C-contiguous array that is otherwise of that form, and what a replay takes for it."""
 
+    def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
+        """NumPy or CuPy arrays on their memory. It orders no streams."""
+
     def replay(self, place: Form) -> Any:
         """A backend's Replay, for the last of the forms."""
 
@@ -56,12 +59,15 @@ class _NumPy:
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
         forms = []
         for array in arrays:
-            forms.append((array.shape, array.strides, array.dtype, array.flags.num))
+            forms.append((array.shape, array.strides, array.dtype, None, array.flags.num))
         return (*forms, ()), list(arrays)
 
     def empty(self, form: Form) -> tuple[Any, Any]:
         array = np.empty(form[0], form[2])
         return array, array
+
+    def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
+        return list(arrays)
 
     def replay(self, place: Form) -> Any:
         return _host_replay()
@@ -89,6 +95,9 @@ class _CuPy:
                 return self.empty(form)
         array = self._cupy.ndarray(form[0], form[2])
         return array, array.data.ptr
+
+    def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
+        return list(arrays)
 
     def replay(self, place: Form) -> Any:
         return _device_replay(place[0], None, self._allocate)
@@ -127,6 +136,21 @@ class _Torch:
         tensor = self._torch.empty(form[0], dtype=form[2], device=form[3])
         return tensor, tensor.data_ptr()
 
+    def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
+        if not arrays[0].is_cuda:
+            if dtype.kind == "V":  # bfloat16
+                return [tensor.view(self._torch.int16).numpy().view(dtype) for tensor in arrays]
+            return [tensor.numpy() for tensor in arrays]
+        cupy, views = sys.modules["cupy"], []
+        for tensor, (shape, strides, _, device, _), (_, size) in zip(
+            arrays, forms, extents(forms, self), strict=True
+        ):
+            memory = cupy.cuda.MemoryPointer(
+                cupy.cuda.UnownedMemory(tensor.data_ptr(), size, tensor, device.index), 0
+            )
+            views.append(cupy.ndarray(shape, dtype, memory, tuple(map(dtype.itemsize.__mul__, strides))))
+        return views
+
     def replay(self, place: Form) -> Any:
         if not place:
             return _host_replay()
@@ -139,12 +163,25 @@ class _Torch:
 libraries: dict[type, Library] = {np.ndarray: _NumPy()}
 
 
-def library_of(kind: type) -> Library:
-    """For a type that is not yet among `libraries`."""
+def library_of_all(arrays: Sequence[Any]) -> Library:
+    kind, *others = set(map(type, arrays))
+    if others:
+        raise Formless
+    if kind in libraries:
+        return libraries[kind]
     for module, name, make in (("cupy", "ndarray", _CuPy), ("torch", "Tensor", _Torch)):
         if kind is getattr(sys.modules.get(module), name, None):
             return libraries.setdefault(kind, make(sys.modules[module]))
     raise Formless
+
+
+def addresses(places: list[Any]) -> list[int]:
+    """Of what `Library.read` gave for a replay."""
+    if type(places[0]) is int:
+        return places
+    if cpu.unavailable_reason():
+        return [array.ctypes.data for array in places]
+    return list(map(cpu.native.address_of, places))  # ten times as quick
 
 
 def extents(forms: Sequence[Form], library: Library) -> list[tuple[int, int]]:

@@ -1,7 +1,9 @@
 """One input of any kind and layout, seen as the (N, H, W, C) batch that backends take."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from math import prod
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,10 @@ from gpumesh.backends.jobs import MAX_SIDE, Array, Size, is_host
 LAYOUTS = ("HW", "HWC", "CHW", "NHW", "NHWC", "NCHW")
 _CHANNELS_LAST = {2: "HW", 3: "HWC", 4: "NHWC"}
 _CHANNELS_FIRST = {2: "HW", 3: "CHW", 4: "NCHW"}
-_MISSING_AXES = {name: tuple(slice(None) if axis in name else None for axis in "NHWC") for name in LAYOUTS}
+_TO_CHANNELS_LAST = {"CHW": (1, 2, 0), "NCHW": (0, 2, 3, 1)}
+_WITH_ALL_AXES = {
+    name: itemgetter(tuple(slice(None) if axis in name else None for axis in "NHWC")) for name in LAYOUTS
+}
 
 
 def as_batch(array: Array, layout: str) -> Array:
@@ -24,11 +29,14 @@ def as_batch(array: Array, layout: str) -> Array:
             given, array = array, np.empty(array.shape, array.dtype, like=array)
             kinds.assign(array, given)
         array = array.reshape(shape)
-    if layout == "CHW":
-        array = array.transpose(1, 2, 0)
-    elif layout == "NCHW":
-        array = array.transpose(0, 2, 3, 1)
-    return array[_MISSING_AXES[layout]]
+    return as_batches([array], layout)[0]
+
+
+def as_batches(arrays: Sequence[Array], layout: str) -> list[Array]:
+    """Views of arrays that have just the layout's axes."""
+    if order := _TO_CHANNELS_LAST.get(layout):
+        arrays = [array.transpose(order) for array in arrays]
+    return list(map(_WITH_ALL_AXES[layout], arrays))
 
 
 def has_one_stride(array: Array, layout: str) -> bool:
@@ -128,11 +136,11 @@ def check_room(array: Array, shape: tuple[int, ...]) -> None:
         raise ValueError(f"out must have shape {shape}, got {array.shape}")
     if is_host(array) and not array.flags.writeable:
         raise ValueError("out must be writable, got a read-only array")
-    if not array.flags.c_contiguous and _overlaps_itself(array):
+    if not array.flags.c_contiguous and overlaps_itself(array):
         raise ValueError(f"out must have a place for each sample, got strides {array.strides}")
 
 
-def _overlaps_itself(array: Array) -> bool:
+def overlaps_itself(array: Array) -> bool:
     span = array.itemsize
     for stride, length in sorted(
         (abs(s), n) for s, n in zip(array.strides, array.shape, strict=True) if n > 1

@@ -11,6 +11,7 @@ from gpumesh._images import kinds
 from gpumesh._images.copies import Staging
 from gpumesh._images.picture import Picture
 from gpumesh._images.results import Results, naming_item
+from gpumesh._resample import alike
 from gpumesh._resample.groups import Group, GroupWithHoles
 from gpumesh._resample.operations import Operation
 from gpumesh._resample.options import Options
@@ -30,10 +31,11 @@ def resample(image: Any, operation: Operation, options: Options, out: Any = None
     ):
         expected = f"a list of {len(image)} arrays, as image is"
         raise ValueError(f"out must be {expected}, or one batch with stack=True, got {checks.describe(out)}")
-    devices = {item.__dlpack_device__() if kinds.is_on_device(item) else None for item in image}
-    if len(devices) > 1:
-        raise ValueError("image must be a list of arrays on one device, got several devices")
     with kinds.working_on(image[0] if image else None):
+        if (result := alike.resample(image, operation, options, out)) is not None:
+            return result
+        if len({item.__dlpack_device__() if kinds.is_on_device(item) else None for item in image}) > 1:
+            raise ValueError("image must be a list of arrays on one device, got several devices")
         return _resample_all(image, True, operation, options, out, None)
 
 

@@ -1,6 +1,7 @@
 """The images of a call that share dtype, channels and alpha, and so go through each stage together."""
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -40,6 +41,11 @@ class Group:
 
     def add(self, job: Job, images: slice, masks: Masks | None) -> None:
         self._jobs += self._operation.jobs(job, images, self._method.blends)
+
+    def extend(self, jobs: Sequence[Job], parts: Sequence[slice]) -> None:
+        """`add` for many jobs without holes."""
+        for job, images in zip(jobs, parts, strict=True):
+            self._jobs += self._operation.jobs(job, images, self._method.blends)
 
     def run(self, backend: Backend) -> None:
         self._operation.run(self._jobs, self._sampler, backend)

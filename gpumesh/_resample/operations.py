@@ -70,6 +70,8 @@ class Resize:
         self._fit = checks.choice("fit", fit, placement.FITS)
         self._boxes: Sequence[sizes.Box | None] = [None] if box is None else placement.check_boxes(box)
         self.fill = _some_fill(fill) if fit == "contain" else None
+        self._placed: dict[tuple[int, int], list[Placement]] = {}  # what `size` found for each item
+        self._stretched: Size | None = None  # the size of every result, once that is known
 
     def check_count(self, total: int) -> None:
         if len(self._boxes) not in (1, total):
@@ -88,7 +90,14 @@ class Resize:
         return placements
 
     def size(self, source: Size, images: slice) -> Size:
-        first, *others = self._placements(source, images)
+        if (size := self._stretched) and images.stop - images.start == 1:  # the usual item of a long list
+            box = self._boxes[images.start % len(self._boxes)] or (0, 0, source[1], source[0])
+            if box[0] >= 0 and box[1] >= 0 and box[2] <= source[1] and box[3] <= source[0]:
+                self._placed[images.start, images.stop] = [Placement(size, box, (0, 0, size[1], size[0]))]
+                return size
+        first, *others = self._placed[images.start, images.stop] = self._placements(source, images)
+        if self._fit == "stretch" and not placement.depends_on_source(self._shape):
+            self._stretched = first.size
         for index, other in enumerate(others, images.start + 1):
             if other.size != first.size:
                 got = f"{first.size} from box[{images.start}] and {other.size} from box[{index}]"
@@ -97,7 +106,7 @@ class Resize:
 
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
         framing = self._framing if blends else self._framing._replace(filter=None)
-        placements = self._placements(job.source.shape[1:3], images)
+        placements = self._placed[images.start, images.stop]
         if len(placements) == 1:
             return placed_jobs(job, placements[0], framing)
         parts = (placed_jobs(job.part(slice(n, n + 1)), each, framing) for n, each in enumerate(placements))
@@ -118,8 +127,9 @@ def placed_jobs(job: Job, placed: Placement, framing: Framing) -> list[Job]:
     left, top, right, bottom = placed.window
     size = bottom - top, right - left
     steps = sizes.resize_steps(source.shape[1:3], size, framing, placed.box)
-    cropped = source[:, steps.rows, steps.columns]
-    bits = bits if cropped.shape == source.shape else None
+    cropped = source
+    if (steps.rows.stop - steps.rows.start, steps.columns.stop - steps.columns.start) != source.shape[1:3]:
+        cropped, bits = source[:, steps.rows, steps.columns], None
     if size == placed.size:
         return [Job(cropped, target, steps, bits)]
     bars = (target[:, :top], target[:, bottom:], target[:, :, :left], target[:, :, right:])
@@ -214,6 +224,8 @@ class Warp(_UnderAMap):
         super().__init__(border, fill, supersample, method)
         self._given, self._shape = inverse_map, shape
         self._checked: InverseMap | None = None
+        self._size: Size | None = None  # of every result, once that is known
+        self._affine: dict[int, Array] = {}  # by the side of supersampling
 
     @property
     def _map(self) -> InverseMap:
@@ -228,9 +240,22 @@ class Warp(_UnderAMap):
             )
 
     def size(self, source: Size, images: slice) -> Size:
-        return self._map.target_size(source, self._shape)
+        size = self._size or self._map.target_size(source, self._shape)
+        if not self._size and not placement.depends_on_source(self._shape):
+            self._size = size
+        return size
 
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
+        side = self._side if blends else 1
+        if self._size and side:  # affine maps do not depend on the source, so a list's are made together
+            if side not in self._affine:
+                self._affine[side] = self._map.affine_for_each(self._size, side)
+            if (coefficients := self._affine[side]) is not None:
+                mapping = Affine(coefficients[images])
+                if recording := current.recording:
+                    recording.frames.append(Frame(self, job.source.shape[1:3], self._size, side))
+                    recording.note_matrices(mapping.coefficients, images.start)
+                return [Job(job.source, job.target, _Supersampled(mapping, side), job.bits)]
         return self._mapped(job, self._map, images, blends)
 
     def can_remap(self, is_one_size: bool) -> bool:

@@ -13,10 +13,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from gpumesh._base import spans
 from gpumesh._images import forms, kinds
 from gpumesh._images.forms import Form, Formless, Library
 from gpumesh._resample.remapping import Remapper, Variable
-from gpumesh.backends import cpu
 from gpumesh.backends.jobs import Array
 from gpumesh.backends.recording import Recording, Region, current
 
@@ -66,7 +66,7 @@ class Plan:
     def regions(self, addresses: Sequence[int]) -> list[Region]:
         """Arrays whose memory meets make one region, and must lie as far apart in every replay."""
         regions: list[Region] = []
-        for start, stop, array in self._spans(addresses):
+        for start, stop, array in spans.placed(addresses, self._extents):
             if regions and start < regions[-1][1]:
                 first, last, leader, origin = regions[-1]
                 regions[-1] = first, max(last, stop), leader, origin
@@ -75,31 +75,16 @@ class Plan:
                 regions.append((start, stop, array, addresses[array]))
         return regions
 
-    def _spans(self, addresses: Sequence[int]) -> list[tuple[int, int, int]]:
-        spans = []
-        for array, address in enumerate(addresses):
-            low, high = self._extents[array]
-            if low < high:
-                spans.append((address + low, address + high, array))
-        spans.sort()
-        return spans
-
     def fits(self, addresses: Sequence[int]) -> bool:
         """Whether the ties hold, and no `out` meets a source."""
         for array, leader, distance in self._ties:
             if addresses[array] - addresses[leader] != distance:
                 return False
-        furthest = [0, 0]  # of sources, and of outs
-        for start, stop, array in self._spans(addresses):
-            is_out = array >= self._source_count
-            if start < furthest[not is_out]:
-                return False
-            furthest[is_out] = max(furthest[is_out], stop)
-        return True
+        return not spans.sides_meet(spans.placed(addresses, self._extents), self._source_count)
 
     def run(self, arrays: list[Any], out: Any, matrices: Array) -> Any:
         """The call's result, or None if it must take the general way."""
-        if (out is not None or self._ties) and not self.fits(_addresses(arrays)):
+        if (out is not None or self._ties) and not self.fits(forms.addresses(arrays)):
             return None
         if out is not None:
             if not self._run(arrays, matrices):
@@ -112,10 +97,6 @@ class Plan:
             results.append(result)
             arrays.append(place)
         return (results if self.gives_list else result) if self._run(arrays, matrices) else None
-
-
-def _addresses(arrays: list[Any]) -> list[int]:
-    return arrays if type(arrays[0]) is int else list(map(cpu.native.address_of, arrays))
 
 
 def planned(
@@ -179,9 +160,9 @@ def _read_arrays(image: Any, field: Any, out: Any) -> tuple[Library, Any, list[A
         form, arrays = library.read((image,))
         return library, (form,), arrays
     given = _listed(image, field, out)
-    if not 0 < len(given) <= _MOST_ITEMS or len(set(map(type, given))) > 1:
+    if not 0 < len(given) <= _MOST_ITEMS:
         raise Formless
-    library = forms.libraries.get(type(given[0])) or forms.library_of(type(given[0]))
+    library = forms.library_of_all(given)
     form, arrays = library.read(given)
     if kind is type(given[0]) and out is None and field is None:
         return library, (form,), arrays
@@ -245,7 +226,7 @@ def _record(
             (*result_forms, _), results = library.read(written)
             all_forms, arrays = all_forms + result_forms, arrays + results
         plan = Plan(replay, library, all_forms, source_count)
-        plan.gives_list, addresses = type(result) is list, _addresses(arrays)
+        plan.gives_list, addresses = type(result) is list, forms.addresses(arrays)
         is_sound = plan.fits(addresses) and replay.bind(recording, plan.regions(addresses), len(addresses))
         if not is_sound or not (matrices is None or _follows(matrices, recording, replay.matrix_words)):
             plan = None

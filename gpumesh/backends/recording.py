@@ -3,6 +3,7 @@
 Whatever touches the call's arrays otherwise than by a kernel, or reads their samples, must `spoil` it.
 """
 
+import itertools
 import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -51,7 +52,8 @@ class Recording:
     def note_matrices(self, matrices: Array, first_image: int) -> None:
         first, address = first_image * matrices[0].size, matrices.ctypes.data
         self.matrices.append((matrices, first))
-        self.matrix_words.update({address + 8 * word: first + word for word in range(matrices.size)})
+        addresses = range(address, address + matrices.nbytes, 8)
+        self.matrix_words.update(zip(addresses, itertools.count(first)))
 
     def note_copies(self, copies: Sequence[tuple[int, Array]]) -> None:
         """Each contiguous array of 64-bit words has been copied to the host address beside it."""

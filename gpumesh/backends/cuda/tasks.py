@@ -114,13 +114,24 @@ def is_interleaved(images: Array) -> bool:
     return bool((channels == 1 or channel_stride == size) and (width == 1 or pixel_stride == channels * size))
 
 
+def all_interleaved(batches: Sequence[Array]) -> bool:
+    """Of batches of one dtype and channel count. It tests one of each layout, as a list may be long."""
+    return all(
+        map(is_interleaved, {(each.strides[2:], each.shape[2] == 1): each for each in batches}.values())
+    )
+
+
+def all_planar(batches: Sequence[Array]) -> bool:
+    return all(map(is_planar, {(each.strides[2], each.shape[2] == 1): each for each in batches}.values()))
+
+
 def is_planar(images: Array) -> bool:
     """Whether each row of each channel is packed samples."""
     return bool(images.shape[2] == 1 or images.strides[2] == images.itemsize)
 
 
 def is_large(tasks: Sequence[Task] | Sequence[Job]) -> bool:
-    return bool(sum(max(task.source.size, task.target.size) for task in tasks) >= SPECIALISE_FROM)
+    return bool(sum([max(task.source.size, task.target.size) for task in tasks]) >= SPECIALISE_FROM)
 
 
 def reader_defines(tasks: Sequence[Task], sampler: Sampler) -> Defines:
@@ -129,6 +140,6 @@ def reader_defines(tasks: Sequence[Task], sampler: Sampler) -> Defines:
         return ANY_READER
     return {
         "CHANNELS": tasks[0].source.shape[3],
-        "INTERLEAVED": all(is_interleaved(task.source) for task in tasks),
+        "INTERLEAVED": all_interleaved([task.source for task in tasks]),
         "ALPHA": bool(sampler.opaque),
     }
