@@ -43,8 +43,8 @@ def run(jobs: Sequence[Job], work: Work) -> None:
     if is_host(jobs[0].source):
         return host.run_on_device(jobs, work)
     for job in jobs:
-        field = job.geometry.positions if isinstance(job.geometry, Field) else job.source
-        if not is_host(field) and field.device != job.source.device:
+        field = job.geometry.positions if isinstance(job.geometry, Field) else None
+        if field is not None and not is_host(field) and field.device != job.source.device:
             devices = f"{job.source.device.id}, got {field.device.id}"
             raise ValueError(f"inverse_map must be on the image's device, {devices}")
     work(jobs)
