@@ -23,6 +23,7 @@ class Formless(Exception):
 
 class Library(Protocol):
     counts_strides_in_items: bool
+    tracks_writes: bool  # so it needs `kinds.finish_out`
 
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
         """The forms, then one more that says where the work runs; and what a replay takes for the arrays."""
@@ -54,7 +55,7 @@ def _device_replay(device: int, stream: int | None, allocate: Callable[[int], tu
 
 
 class _NumPy:
-    counts_strides_in_items = False
+    counts_strides_in_items = tracks_writes = False
 
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
         forms = []
@@ -74,10 +75,10 @@ class _NumPy:
 
 
 class _CuPy:
-    counts_strides_in_items = False
+    counts_strides_in_items = tracks_writes = False
 
     def __init__(self, cupy: Any) -> None:
-        self._cupy = cupy
+        self._cupy, self._device, self._stream = cupy, cupy.cuda.runtime.getDevice, cupy.cuda.get_current_stream
 
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
         forms, addresses = [], []
@@ -86,11 +87,11 @@ class _CuPy:
             forms.append((array.shape, array.strides, array.dtype, memory.device_id, memory.ptr % _ALIGNMENT))
             addresses.append(memory.ptr)
         device = forms[0][3]
-        stream = self._cupy.cuda.get_current_stream(device).ptr
+        stream = self._stream(device).ptr
         return (*forms, (device, stream, stream == _PER_THREAD_STREAM and threading.get_ident())), addresses
 
     def empty(self, form: Form) -> tuple[Any, Any]:
-        if self._cupy.cuda.runtime.getDevice() != form[3]:
+        if self._device() != form[3]:
             with self._cupy.cuda.Device(form[3]):
                 return self.empty(form)
         array = self._cupy.ndarray(form[0], form[2])
@@ -108,7 +109,7 @@ class _CuPy:
 
 
 class _Torch:
-    counts_strides_in_items = True
+    counts_strides_in_items = tracks_writes = True
 
     def __init__(self, torch: Any) -> None:
         self._torch = torch

@@ -61,6 +61,8 @@ class Plan:
         self._run, self._empty, self._source_count = replay.run, library.empty, source_count
         self._result_forms, self._extents = all_forms[source_count:], forms.extents(all_forms, library)
         self._ties: list[tuple[int, int, int]] = []  # (array, another, the distance between them)
+        self._fitting: list[int] = []  # the addresses that were last found to fit
+        self._tells_out = library.tracks_writes
         self.gives_list = False
 
     def regions(self, addresses: Sequence[int]) -> list[Region]:
@@ -84,12 +86,17 @@ class Plan:
 
     def run(self, arrays: list[Any], out: Any, matrices: Array) -> Any:
         """The call's result, or None if it must take the general way."""
-        if (out is not None or self._ties) and not self.fits(forms.addresses(arrays)):
-            return None
+        if out is not None or self._ties:
+            addresses = arrays if type(arrays[0]) is int else forms.addresses(arrays)
+            if addresses != self._fitting:
+                if not self.fits(addresses):
+                    return None
+                self._fitting = addresses.copy()
         if out is not None:
             if not self._run(arrays, matrices):
                 return None
-            kinds.finish_out(out)
+            if self._tells_out:
+                kinds.finish_out(out)
             return out
         results = []
         for form in self._result_forms:
@@ -116,7 +123,11 @@ def planned(
             try:
                 if read and arguments:
                     (map_form, value, identity, field), fixed = read(arguments[0]), arguments[1:]
-                library, form, arrays = _read_arrays(image, field, out)
+                library = forms.libraries.get(type(image))
+                if library and field is None and (out is None or type(out) is type(image)):
+                    form, arrays = library.read((image,) if out is None else (image, out))
+                else:
+                    library, form, arrays = _read_arrays(image, field, out)
                 try:  # marshal tells 1 from 1.0 and True, and is quick
                     entry = cache.get(key := (function, marshal.dumps((fixed, options), 2), map_form, form))
                 except ValueError:
@@ -137,6 +148,7 @@ def planned(
                 return function(image, *arguments, out=out, **options)
             if plan and (result := plan.run(arrays, out, matrices)) is not None:
                 return result
+            assert library
             work = partial(function, image, *arguments, out=out, **options)
             return _record(work, key, library, _listed(image, field, out), out, value, identity)
 
@@ -155,18 +167,15 @@ def _listed(image: Any, field: Any, out: Any) -> list[Any]:
 
 
 def _read_arrays(image: Any, field: Any, out: Any) -> tuple[Library, Any, list[Any]]:
-    kind = type(image)
-    if out is None and field is None and (library := forms.libraries.get(kind)):
-        form, arrays = library.read((image,))
-        return library, (form,), arrays
+    """Any images, field and outs. `call` reads one image and one `out` itself."""
     given = _listed(image, field, out)
     if not 0 < len(given) <= _MOST_ITEMS:
         raise Formless
     library = forms.library_of_all(given)
     form, arrays = library.read(given)
-    if kind is type(given[0]) and out is None and field is None:
-        return library, (form,), arrays
-    return library, (form, kind, type(out), len(image) if kind in (list, tuple) else 0), arrays
+    counts = [len(each) if type(each) in (list, tuple) else None for each in (image, out)]
+    is_single = field is None and counts == [None, None]
+    return library, form if is_single else (form, type(image), type(out), *counts), arrays
 
 
 def _spell(arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:

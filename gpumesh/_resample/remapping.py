@@ -85,7 +85,7 @@ class Remapper:
             # The side of a horizon that is shown depends on the sizes.
             return (("perspective",), mapping[0]) if mapping and self._is_one_size else (identity, None)
         coefficients = mapping.coefficients
-        if len(coefficients) == 1:
-            return ("affine", math.gcd(*coefficients.ravel().tolist()) % _ONE == 0), coefficients
-        blends = (coefficients & _ONE - 1).any(axis=(1, 2))
-        return ("affine", blends.tobytes() if self._splits_copies else blends.any()), coefficients
+        if len(coefficients) > 1 and self._splits_copies:
+            return ("affine", (coefficients & _ONE - 1).any(axis=(1, 2)).tobytes()), coefficients
+        blends = math.gcd(*coefficients[0].ravel().tolist()) % _ONE or (coefficients & _ONE - 1).any()
+        return ("affine", bool(blends)), coefficients

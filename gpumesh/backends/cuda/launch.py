@@ -101,7 +101,9 @@ def launch(
             raise TypeError(f"{kernel.name}'s argument {index} does not fit: {error}") from None
     if all(grid):
         compiled = _compiled(kernel.file, kernel.name, tuple(sorted((defines or {}).items())))
-        compiled(grid, block, tuple(converted), shared_mem=shared_bytes)
+        # CuPy would have NumPy describe a struct's every field, only to read its address.
+        opaque = [each.view(f"V{each.nbytes}") if type(each) is np.ndarray else each for each in converted]
+        compiled(grid, block, tuple(opaque), shared_mem=shared_bytes)
         if recording := current.recording:
             recording.launches.append(Launch(compiled, grid, block, converted, shared_bytes))
 

@@ -1,14 +1,13 @@
 """A call's launches, to make again on other memory and with other matrices.
 
-Every argument and upload that holds an address or a matrix lies in one template of 64-bit words. Where a word
-varies, the template has only its offset, and a replay adds one of its values to that:
+Every argument and upload that holds an address or a matrix lies in one row of 64-bit words, which a replay
+patches in place:
 
-    values   [ addresses of the call's arrays | scratch | 0 | the words of its matrices ]
-    words    [ uploads, each on a boundary | arguments ]
-    scratch  [ uploads | temporaries ]                       one allocation, and one copy to it
+    words      [ uploads, each on a boundary | arguments ]
+    addresses  [ the call's arrays | the uploads on the device | the temporaries, as one allocation ]
 
-In a struct or as a parameter, an unsigned 64-bit number is taken for an address. An upload that never varies
-stays on the device, and its address is an offset from the 0.
+In a struct or as a parameter, an unsigned 64-bit number is taken for an address. Uploads stay on the device,
+and are sent again only if their words have changed. All of it is in the order of the plan's one stream.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,66 +19,101 @@ import numpy as np
 
 from gpumesh.backends.cuda import arrays, streams
 from gpumesh.backends.jobs import Array
-from gpumesh.backends.recording import Recording, Region, locate
+from gpumesh.backends.recording import Launch, Recording, Region, locate
 
 _ALIGNMENT = 256
+_CONSTANT = -1  # in place of an array's number: an upload that never varies
+_current_device = cupy.cuda.runtime.getDevice
 
 
 @cache
 def _address_words(dtype: np.dtype) -> tuple[int, ...]:
     """Which words of an item are addresses."""
+    parts: list[Any] = [field[:2] for field in (dtype.fields or {}).values()]
     if dtype.subdtype:
-        item, step = dtype.base, dtype.base.itemsize // 8
-        return tuple(
-            n * step + word for word in _address_words(item) for n in range(dtype.itemsize // item.itemsize)
-        )
-    if dtype.fields:
-        return tuple(
-            field[1] // 8 + word for field in dtype.fields.values() for word in _address_words(field[0])
-        )
-    return (0,) if dtype == np.uint64 else ()
+        parts = [(dtype.base, offset) for offset in range(0, dtype.itemsize, dtype.base.itemsize)]
+    inner = [offset // 8 + word for part, offset in parts for word in _address_words(part)]
+    return (0,) if dtype == np.uint64 else tuple(inner)
 
 
-class _Template:
+class _Words:
+    """The row as it was recorded, and the places in it that vary. Places count words."""
+
     def __init__(self, matrix_words: dict[int, int]) -> None:
         self._matrix_words = matrix_words
-        self.pieces: list[Array] = []
-        self.size = 0  # in words, as are all places
+        self.row = bytearray()
         self.address_places: list[int] = []
-        self.matrix_places: dict[int, int] = {}
+        self.matrix_runs: list[list[int]] = []  # [place, first word of the matrices, length]
 
-    def add(self, given: Any, alignment: int = 8) -> slice | None:
-        """Where an argument or upload now lies, or None if it never varies."""
+    def add(self, given: Any, alignment: int = 8) -> int | None:
+        """The place of an argument or upload, or None if it never varies."""
         array = np.asarray(given)
-        if array.itemsize % 8 or not array.flags.c_contiguous:
+        if array.itemsize % 8:
             return None
-        step, count, start = array.itemsize // 8, array.nbytes // 8, self.size
-        addresses = [start + n + word for word in _address_words(array.dtype) for n in range(0, count, step)]
-        matrices = {}
+        start, count, step = len(self.row) // 8, array.nbytes // 8, array.itemsize // 8
+        varied = len(self.address_places) + len(self.matrix_runs)
+        for word in _address_words(array.dtype):
+            self.address_places += range(start + word, start + count, step)
         if known := self._matrix_words:
-            at = array.ctypes.data
-            matrices = {start + n: known[at + 8 * n] for n in range(count) if at + 8 * n in known}
-        if not addresses and not matrices:
+            address, run = array.ctypes.data, [-1, -1, 0]
+            for held in sorted(known.keys() & range(address, address + array.nbytes, 8)):
+                place = start + (held - address) // 8
+                if (place, known[held]) != (run[0] + run[2], run[1] + run[2]):
+                    self.matrix_runs.append(run := [place, known[held], 0])
+                run[2] += 1
+        if varied == len(self.address_places) + len(self.matrix_runs):
             return None
-        self.address_places += addresses
-        self.matrix_places |= matrices
-        padding = -array.nbytes % alignment
-        self.pieces.append(array.tobytes() + bytes(padding))
-        self.size += count + padding // 8
-        return slice(start, start + count)
+        self.row += array.tobytes() + bytes(-array.nbytes % alignment)
+        return start
+
+
+class _Struct(np.ndarray):
+    """CuPy reads a struct's address from this description, which NumPy takes a launch's time to make."""
+
+    __slots__ = ("__array_interface__",)
+
+
+def _struct(memory: Any, offset: int, size: int) -> Array:
+    plain = np.frombuffer(memory, f"V{size}", 1, offset)
+    struct: Any = plain.view(_Struct)
+    struct.__array_interface__ = plain.__array_interface__
+    return struct
+
+
+class _Desk:
+    """A copy of the words, and arguments that point into it. One thread at a time has it."""
+
+    def __init__(self, row: bytearray, launches: Sequence[tuple[Launch, list[int | None]]]) -> None:
+        self.row = bytearray(row)
+        self.words = memoryview(self.row).cast("Q")
+        self.addresses: list[int] = []  # those that the words hold, as with the matrices
+        self.matrices: Array = None
+        self.sent = bytearray()  # the uploads as the device has them
+        self.on_device: tuple[Any, int] = (None, 0)
+        self.launches = []
+        for (kernel, grid, block, recorded, shared_bytes), places in launches:
+            arguments, pointers = list(recorded), []
+            for index, place in enumerate(places):
+                if isinstance(argument := recorded[index], np.ndarray):
+                    memory = argument.tobytes() if place is None else self.row
+                    arguments[index] = _struct(memory, 8 * (place or 0), argument.nbytes)
+                elif place is not None:
+                    pointers.append((index, place))
+            self.launches.append((kernel, grid, block, arguments, pointers, shared_bytes))
 
 
 class Replay:
-    """For one device and stream. `allocate(size)` gives scratch memory and its address.
+    """For one device and stream: `handle` is that of torch's, or None for CuPy's current one.
 
-    `handle` is that of torch's stream, or None for CuPy's current one.
+    `allocate(size)` gives device memory and its address.
     """
 
     def __init__(self, device: int, handle: int | None, allocate: Callable[[int], tuple[Any, int]]) -> None:
         self._device, self._handle, self._allocate = device, handle, allocate
         self._constants: list[Array] = []
-        self._launches: list[tuple[Any, ...]] = []
-        self._scratch_bytes = self._upload_bytes = self.nbytes = 0
+        self._launches: list[tuple[Launch, list[int | None]]] = []
+        self._desks: list[_Desk] = []
+        self._temporary_bytes = self._upload_bytes = self.nbytes = 0
         self.matrix_words: set[int] = set()
 
     def stop(self) -> None:
@@ -87,74 +121,74 @@ class Replay:
 
     def bind(self, recording: Recording, regions: Sequence[Region], array_count: int) -> bool:
         """False if some kernel was given memory that is not the call's own."""
-        scratch, zero, regions = array_count, array_count + 1, list(regions)
-        template = _Template(recording.matrix_words)
+        uploads, temporaries, regions = array_count, array_count + 1, list(regions)
+        words = _Words(recording.matrix_words)
         for on_host, on_device in recording.uploads:
-            start = on_device.data.ptr
-            if place := template.add(on_host, _ALIGNMENT):
-                regions.append((start, start + on_device.nbytes, scratch, start - 8 * place.start))
-            else:
-                regions.append((start, start + on_device.nbytes, zero, 0))
+            start, place = on_device.data.ptr, words.add(on_host, _ALIGNMENT)
+            if place is None:
+                regions.append((start, start + on_device.nbytes, _CONSTANT, 0))
                 self._constants.append(on_device)
-        self._scratch_bytes = self._upload_bytes = 8 * template.size
+            else:
+                regions.append((start, start + on_device.nbytes, uploads, start - 8 * place))
+        self._upload_bytes = len(words.row)
         for array in recording.temporaries:
             start = array.data.ptr
-            regions.append((start, start + array.nbytes, scratch, start - self._scratch_bytes))
-            self._scratch_bytes += array.nbytes + -array.nbytes % _ALIGNMENT
-        for kernel, grid, block, arguments, shared_bytes in recording.launches:
-            fixed, varying = [], []
-            for index, argument in enumerate(arguments):
-                # CuPy reads a struct's address from a description that is slow to make if it has fields.
-                opaque = np.dtype(f"V{argument.nbytes}") if isinstance(argument, np.ndarray) else None
-                place = template.add(argument) if opaque or argument else None
-                fixed.append(argument.reshape(1).view(opaque).copy() if opaque else argument)
-                if place:
-                    varying.append((index, place if opaque else place.start, opaque))
-            self._launches.append((kernel, grid, block, fixed, varying, shared_bytes))
+            regions.append((start, start + array.nbytes, temporaries, start - self._temporary_bytes))
+            self._temporary_bytes += array.nbytes + -array.nbytes % _ALIGNMENT
+        for launch in recording.launches:
+            varies = [isinstance(each, np.ndarray) or (type(each) is np.uint64 and each) for each in launch.arguments]
+            places = [words.add(each) if may else None for each, may in zip(launch.arguments, varies, strict=True)]
+            self._launches.append((launch, places))
 
-        self._words = np.frombuffer(b"".join(template.pieces), np.int64).copy()
-        places = np.array(template.address_places, np.intp)
-        places = places[self._words[places] != 0]
-        if not self._launches or not (
-            found := locate(self._words[places], [r for r in regions if r[0] < r[1]])
-        ):
+        recorded, at = np.frombuffer(words.row, np.int64), np.array(words.address_places, np.intp)
+        at = at[recorded[at] != 0]
+        if not self._launches or not (found := locate(recorded[at], [r for r in regions if r[0] < r[1]])):
             return False
-        self._words[places] = found[1]
-        self._words[list(template.matrix_places)] = 0
-        self._words = self._words.view(np.uint64)
-        self.matrix_words = set(template.matrix_places.values())
-        self._places = np.array([*places.tolist(), *template.matrix_places], np.intp)
-        matrix_values = [zero + 1 + word for word in template.matrix_places.values()]
-        self._values = np.array([*found[0].tolist(), *matrix_values], np.intp)
-        self._offsets = self._words[self._places]
-        self.nbytes = 4 * self._words.nbytes + sum([array.nbytes for array in self._constants])
+        patches = zip(at.tolist(), found[0].tolist(), found[1].tolist(), strict=True)
+        self._patches = [patch for patch in patches if patch[1] != _CONSTANT]
+        self._row, self._matrix_runs = words.row, words.matrix_runs
+        self.matrix_words = {word for _, first, count in words.matrix_runs for word in range(first, first + count)}
+        self._has_memory = bool(self._constants or self._upload_bytes or self._temporary_bytes)
+        self.nbytes = 8 * len(words.row) + sum([array.nbytes for array in self._constants])
         return True
 
     def run(self, addresses: list[int], matrices: Array) -> bool:
         """False, with nothing done, under a capture that a graph could not replay."""
-        if cupy.cuda.runtime.getDevice() != self._device:
+        if _current_device() != self._device:
             with cupy.cuda.Device(self._device):
                 return self.run(addresses, matrices)
         stream = None if self._handle is None else streams.from_handle(self._handle, self._device)
-        scratch, scratch_address = None, 0
-        if self._scratch_bytes or self._constants or streams.held:
-            stream = stream or cupy.cuda.get_current_stream()
+        if self._has_memory or streams.held:
+            stream = stream or cupy.cuda.get_current_stream(self._device)
             if streams.is_capturing(stream):
                 return False
-            streams.release_finished()
-            if self._scratch_bytes:
-                scratch, scratch_address = self._allocate(self._scratch_bytes)
-        values = np.array([*addresses, scratch_address, 0], np.uint64)
-        if self.matrix_words:
-            values = np.concatenate((values, matrices.reshape(-1).view(np.uint64)))
-        words = self._words.copy()
-        words[self._places] = values[self._values] + self._offsets
-        if self._upload_bytes:
-            arrays.send(words[: self._upload_bytes // 8], scratch_address, stream)
-        for kernel, grid, block, fixed, varying, shared_bytes in self._launches:
-            arguments = fixed.copy()
-            for index, place, opaque in varying:
-                arguments[index] = words[place].view(opaque) if opaque else words[place]
+            if streams.held:
+                streams.release_finished()
+        try:
+            desk = self._desks.pop()
+        except IndexError:
+            desk = _Desk(self._row, self._launches)
+            if self._upload_bytes:
+                desk.on_device = self._allocate(self._upload_bytes)
+        if self._has_memory:
+            # Once this returns, the allocator may reuse the temporaries, but only behind the launches.
+            temporaries = self._allocate(self._temporary_bytes) if self._temporary_bytes else (None, 0)
+            addresses = [*addresses, desk.on_device[1], temporaries[1]]
+        words = desk.words
+        if addresses != desk.addresses:  # pools tend to give the same memory again
+            desk.addresses = addresses
+            for place, array, offset in self._patches:
+                words[place] = addresses[array] + offset
+        if matrices is not desk.matrices:
+            desk.matrices, given = matrices, memoryview(matrices.tobytes()).cast("Q")
+            for place, first, count in self._matrix_runs:
+                words[place : place + count] = given[first : first + count]
+        if self._upload_bytes and (unsent := desk.row[: self._upload_bytes]) != desk.sent:
+            arrays.send(np.frombuffer(unsent, np.uint8), desk.on_device[1], stream)
+            desk.sent = unsent
+        for kernel, grid, block, arguments, pointers, shared_bytes in desk.launches:
+            for index, place in pointers:
+                arguments[index] = np.uint64(words[place])
             kernel(grid, block, tuple(arguments), shared_mem=shared_bytes, stream=stream)
-        del scratch  # its allocator reuses it only behind these launches
+        self._desks.append(desk)
         return True

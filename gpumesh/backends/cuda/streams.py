@@ -10,6 +10,7 @@ import cupy
 LEGACY, PER_THREAD = 1, 2  # CUDA's handles for the two default streams
 
 held: dict[tuple[int, int], deque[tuple[Any, object]]] = {}  # by device and stream: (event, things)
+_spare_events: dict[int, list[Any]] = {}  # by device
 _lock = threading.RLock()
 
 
@@ -53,9 +54,11 @@ def refuse_capture(what: str) -> None:
 
 def hold(things: object, stream: Any) -> None:
     """Keep `things` alive until `release_finished` sees that `stream` has done its present work."""
-    entry = mark(stream), things
+    device = cupy.cuda.runtime.getDevice()
     with _lock:
-        held.setdefault((cupy.cuda.runtime.getDevice(), stream.ptr), deque()).append(entry)
+        spare = _spare_events.get(device)
+        event = stream.record(spare.pop()) if spare else mark(stream)
+        held.setdefault((device, stream.ptr), deque()).append((event, things))
 
 
 def release_finished() -> None:
@@ -64,7 +67,7 @@ def release_finished() -> None:
     with _lock:
         for key, entries in list(held.items()):
             while entries and entries[0][0].done:
-                entries.popleft()
+                _spare_events.setdefault(key[0], []).append(entries.popleft()[0])
             if not entries:
                 held.pop(key, None)
 
