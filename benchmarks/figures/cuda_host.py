@@ -35,7 +35,14 @@ class StubbedHooks(Hooks):
     def __init__(self):
         super().__init__(Api())
         with tempfile.TemporaryDirectory() as folder:
-            command = [*os.environ.get("CXX", "c++").split(), "-xc++", "-shared", "-o", f"{folder}/stubs.so", "-"]
+            command = [
+                *os.environ.get("CXX", "c++").split(),
+                "-xc++",
+                "-shared",
+                "-o",
+                f"{folder}/stubs.so",
+                "-",
+            ]
             subprocess.run(command, input=f'extern "C" {{ {"".join(STUBS)} }}', text=True, check=True)
             library = ctypes.CDLL(f"{folder}/stubs.so")
         self._stubs = {
@@ -88,7 +95,10 @@ def works():
         scaler = gm.FrameScaler(scale=2, pixel_format=name)
         yield f"`FrameScaler`, {name}", partial(scaler, cupy.empty((1620, 1920), dtype)), 0
     yield "`rotate`, a new angle", taking_turns(partial(gm.rotate, batch, layout="NCHW"), (10, 11)), 0
-    warp, matrices = partial(gm.warp, batch, layout="NCHW"), np.eye(2, 3) + random.uniform(0, 0.1, (2, 64, 2, 3))
+    warp, matrices = (
+        partial(gm.warp, batch, layout="NCHW"),
+        np.eye(2, 3) + random.uniform(0, 0.1, (2, 64, 2, 3)),
+    )
     yield "`warp`, the same 64 matrices", partial(warp, matrices[0]), 0
     yield "`warp`, 64 new matrices", taking_turns(warp, matrices), 0
     images = [cupy.empty((*random.integers(260, 500, 2), 3), np.uint8) for _ in range(64)]
@@ -96,7 +106,11 @@ def works():
     boxes = np.hstack([random.uniform(0, 20, (64, 2)), random.uniform(250, 260, (64, 2))])
     yield "A list of 64, the same sizes", shrink, 64
     yield "A list of 64, new sizes", unseen(shrink), 64
-    yield "A list of 64, new sizes and boxes, filtered", unseen(partial(shrink, box=boxes, antialias="bilinear")), 64
+    yield (
+        "A list of 64, new sizes and boxes, filtered",
+        unseen(partial(shrink, box=boxes, antialias="bilinear")),
+        64,
+    )
     yield "uint8 batch ×2, a new shape", unseen(partial(double, batch)), 0
 
 
@@ -114,7 +128,9 @@ def main():
         call()
         calls = len(python_calls(call))
         repeats = 1 if count else 20
-        ours, theirs = map(min, zip(*[(seconds(call, repeats), seconds(bare, 50)) for _ in range(ROUNDS)], strict=True))
+        ours, theirs = map(
+            min, zip(*[(seconds(call, repeats), seconds(bare, 50)) for _ in range(ROUNDS)], strict=True)
+        )
         row = {"Python calls": calls, "Host µs": ours * 1e6, "÷ a bare launch": ours / theirs}
         tables.add("cuda-host", {"Call": name, **row})
     print(tables.markdown("cuda-host"))

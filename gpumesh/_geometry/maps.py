@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from math import ceil
+from math import ceil, gcd
 from typing import Any
 
 import numpy as np
@@ -180,6 +180,11 @@ def one_mapping(matrices: Array, source: Size, size: Size, supersample: int) -> 
         return None
     runs = _matrix_runs(_homogeneous(matrices), source, size, supersample)
     return runs[0][1] if len(runs) == 1 else None
+
+
+def is_copy(coefficients: Array) -> bool:
+    """Whether one affine map takes centres to centres."""
+    return gcd(*coefficients.ravel().tolist()) % (1 << COEFFICIENT_BITS) == 0
 
 
 def equal_runs(labels: Array) -> list[slice]:

@@ -78,7 +78,11 @@ class _CuPy:
     counts_strides_in_items = tracks_writes = False
 
     def __init__(self, cupy: Any) -> None:
-        self._cupy, self._device, self._stream = cupy, cupy.cuda.runtime.getDevice, cupy.cuda.get_current_stream
+        self._cupy, self._device, self._stream = (
+            cupy,
+            cupy.cuda.runtime.getDevice,
+            cupy.cuda.get_current_stream,
+        )
 
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
         forms, addresses = [], []

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gpumesh._geometry.rotation import rotation
 from gpumesh._images import kinds
+from gpumesh._resample import lone
 from gpumesh._resample.dispatch import resample
 from gpumesh._resample.operations import Resize, Rotate, Warp
 from gpumesh._resample.options import check_framing, check_options
@@ -70,6 +72,11 @@ def resize(
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     framing = check_framing(align_corners, antialias)
+    is_plain = (
+        out is None and box is None and type(fit) is str and fit == "stretch" and lone.takes(image, options)
+    )
+    if is_plain and (result := lone.resize(image, shape, scale, framing, options.sampler)) is not None:
+        return result
     return resample(image, Resize(shape, scale, framing, fit, box, fill), options, out)
 
 
@@ -108,6 +115,12 @@ def warp(
             many as the map's shrinking calls for, image by image. "nearest" ignores it.
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
+    is_plain = out is None and type(supersample) is int and supersample == 1 and lone.takes(image, options)
+    if (
+        is_plain
+        and (result := lone.warp(image, inverse_map, shape, border, fill, options.sampler)) is not None
+    ):
+        return result
     return resample(image, Warp(inverse_map, shape, border, fill, supersample, method), options, out)
 
 
@@ -139,4 +152,8 @@ def rotate(
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
     operation = Rotate(degrees, expand, center, border, fill, supersample, method)
+    if out is None and supersample == 1 and lone.takes(image, options):
+        matrix, size = rotation(image.shape[:2], *operation.turn)
+        if (result := lone.warp(image, matrix, size, border, fill, options.sampler)) is not None:
+            return result
     return resample(image, operation, options, out)

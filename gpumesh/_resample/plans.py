@@ -21,6 +21,7 @@ from gpumesh.backends.jobs import Array
 from gpumesh.backends.recording import Recording, Region, current
 
 MOST_PLANS, MOST_BYTES = 1024, 32 << 20
+_FEW_PLANS = 128
 _MOST_ITEMS = 4096  # of a list, or of an argument's numbers over 8
 _PLAIN = frozenset((type(None), bool, int, float, complex, str))
 
@@ -32,6 +33,16 @@ class _Cache(dict[Any, Any]):
 
     def __init__(self) -> None:
         self._lock, self._sizes, self.nbytes = threading.RLock(), dict[Any, int](), 0
+        self._seen: set[int] = set()
+
+    def is_passing(self, key: Any) -> bool:
+        """Whether a call is new among many. Recording it would cost more than a small host image does."""
+        if len(self) < _FEW_PLANS or (mark := hash(key)) in self._seen:
+            return False
+        if len(self._seen) >= MOST_PLANS:
+            self._seen.clear()
+        self._seen.add(mark)
+        return True
 
     def keep(self, key: Any, entry: Any, size: int) -> None:
         if size > MOST_BYTES // 4:
@@ -47,6 +58,7 @@ class _Cache(dict[Any, Any]):
     def clear(self) -> None:
         with self._lock:
             super().clear()
+            self._seen.clear()
             self._sizes, self.nbytes = {}, 0
 
 
@@ -129,11 +141,14 @@ def planned(
                 else:
                     library, form, arrays = _read_arrays(image, field, out)
                 try:  # marshal tells 1 from 1.0 and True, and is quick
-                    entry = cache.get(key := (function, marshal.dumps((fixed, options), 2), map_form, form))
+                    key: Any = function, marshal.dumps((fixed, options), 2), map_form, form
                 except ValueError:
-                    entry = None
-                if entry is None:
-                    entry = cache.get(key := (function, _spell(fixed, options), map_form, form))
+                    key = function, _spell(fixed, options), map_form, form
+                if (entry := cache.get(key)) is None:
+                    if type(image) is np.ndarray and cache.is_passing(key):
+                        raise Formless
+                    if type(key[1]) is bytes:
+                        entry = cache.get(key := (function, _spell(fixed, options), map_form, form))
             except Formless:
                 entry = _UNPLANNABLE
             plan: Any = entry
@@ -144,6 +159,8 @@ def planned(
                     name, matrices = entry.remap(value, identity)
                     if (plan := cache.get((entry, name))) is not None:
                         entry.last = identity, plan, matrices
+                    elif type(image) is np.ndarray and cache.is_passing((entry, name)):
+                        plan = _UNPLANNABLE
             if plan is _UNPLANNABLE or current.recording:
                 return function(image, *arguments, out=out, **options)
             if plan and (result := plan.run(arrays, out, matrices)) is not None:

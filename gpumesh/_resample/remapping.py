@@ -1,11 +1,11 @@
 """The argument of `warp` or `rotate` that changes from call to call, without a new plan for each value."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumesh._geometry.lens import Lens
+from gpumesh._geometry.maps import is_copy
 from gpumesh._images import kinds
 from gpumesh._images.forms import Formless
 from gpumesh.backends.jobs import COEFFICIENT_BITS, Affine, Array, Size
@@ -87,5 +87,5 @@ class Remapper:
         coefficients = mapping.coefficients
         if len(coefficients) > 1 and self._splits_copies:
             return ("affine", (coefficients & _ONE - 1).any(axis=(1, 2)).tobytes()), coefficients
-        blends = math.gcd(*coefficients[0].ravel().tolist()) % _ONE or (coefficients & _ONE - 1).any()
+        blends = not is_copy(coefficients[0]) or (coefficients & _ONE - 1).any()
         return ("affine", bool(blends)), coefficients

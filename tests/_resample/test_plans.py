@@ -27,7 +27,7 @@ def matrices(seed, shape=(3, 2, 3)):
 
 
 def is_replayed(call):
-    return "resample" not in python_calls(call)
+    return "check_options" not in python_calls(call)
 
 
 def assert_as_reference(function, place, image, *arguments, **options):
@@ -187,7 +187,17 @@ def test_a_list_takes_one_launch_and_few_calls_at_any_length(has_out, simulator)
             calls = python_calls(lambda: results.extend(gm.resize(images, (7, 7), out=outs)))  # noqa: B023
         assert len(trace.launches) == 1
         assert_same_bytes(cupy.stack(results).get(), gm.resize(fresh(seed), (7, 7), stack=True))
-    assert len(calls) <= 10 * 64
+    assert len(calls) <= 64
+
+
+@pytest.mark.parametrize("options", [{}, {"antialias": "bilinear", "box": (0.5, 0, 8, 9)}], ids=str)
+def test_a_list_of_new_sizes_makes_at_most_10_calls_for_each_image(options):
+    def count(length):
+        images = [cupy.zeros((9 + index, 9 + length, 3), np.uint8) for index in range(length)]
+        return len(python_calls(lambda: gm.resize(images, (7, 7), stack=True, **options)))
+
+    count(2)
+    assert count(20) - count(10) <= 10 * 10
 
 
 def test_each_item_of_a_list_gets_its_new_matrix():
@@ -264,3 +274,19 @@ def test_the_cache_is_bounded_and_keeps_no_image(monkeypatch):
         gm.warp(image, matrices(0)[0], (3, width))
     del image
     assert len(plans.cache) == 5 and alive() is None
+
+
+def test_crops_of_ever_new_sizes_are_not_all_recorded(monkeypatch):
+    monkeypatch.setattr(plans, "_FEW_PLANS", 0)
+    for width in range(1, 21):
+        for call in (
+            partial(gm.resize, IMAGE[:, :width], (6, 9)),
+            partial(gm.resize, IMAGE[:, :width], (6, 9), method="nearest"),
+            partial(gm.resize, IMAGE[:, :width], (16, 30)),
+            partial(gm.rotate, IMAGE[:, :width], 45 * width, fill=9),
+        ):
+            assert_same_bytes(call(), call(backend="numpy"))
+    assert not plans.cache
+    assert len(python_calls(partial(gm.resize, IMAGE[:5], scale=2))) <= 30
+    gm.resize(IMAGE[:5], scale=2)
+    assert is_replayed(partial(gm.resize, IMAGE[:5], scale=2))

@@ -136,8 +136,13 @@ class Replay:
             regions.append((start, start + array.nbytes, temporaries, start - self._temporary_bytes))
             self._temporary_bytes += array.nbytes + -array.nbytes % _ALIGNMENT
         for launch in recording.launches:
-            varies = [isinstance(each, np.ndarray) or (type(each) is np.uint64 and each) for each in launch.arguments]
-            places = [words.add(each) if may else None for each, may in zip(launch.arguments, varies, strict=True)]
+            varies = [
+                isinstance(each, np.ndarray) or (type(each) is np.uint64 and each)
+                for each in launch.arguments
+            ]
+            places = [
+                words.add(each) if may else None for each, may in zip(launch.arguments, varies, strict=True)
+            ]
             self._launches.append((launch, places))
 
         recorded, at = np.frombuffer(words.row, np.int64), np.array(words.address_places, np.intp)
@@ -147,7 +152,9 @@ class Replay:
         patches = zip(at.tolist(), found[0].tolist(), found[1].tolist(), strict=True)
         self._patches = [patch for patch in patches if patch[1] != _CONSTANT]
         self._row, self._matrix_runs = words.row, words.matrix_runs
-        self.matrix_words = {word for _, first, count in words.matrix_runs for word in range(first, first + count)}
+        self.matrix_words = {
+            word for _, first, count in words.matrix_runs for word in range(first, first + count)
+        }
         self._has_memory = bool(self._constants or self._upload_bytes or self._temporary_bytes)
         self.nbytes = 8 * len(words.row) + sum([array.nbytes for array in self._constants])
         return True
