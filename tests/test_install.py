@@ -19,6 +19,7 @@ sys.meta_path[:] = [finder for finder in sys.meta_path if "gpumesh" not in type(
 
 import numpy as np
 import gpumesh as gm
+from gpumesh import backends
 from gpumesh._cli import main
 
 warnings.simplefilter("always", RuntimeWarning)
@@ -27,6 +28,7 @@ gm.set_num_threads(3)
 assert gm.get_num_threads() == 3
 image = np.random.default_rng(0).integers(0, 256, (12, 20, 3), np.uint8)
 assert (gm.resize(image, scale=2, backend="cuda") == gm.resize(image, scale=2)).all()
+assert backends.choose("auto", samples=backends.saving(1920 * 1080, 0)).name == "cuda"
 mesh = gm.load_mesh({str(ROOT / "tests/_mesh/version-1.npz")!r})
 assert (mesh.render((9, 9), subdivisions=1, backend="cuda") == mesh.render((9, 9), subdivisions=1)).all()
 for call in (lambda: gm.fit_mesh(image), lambda: gm.resize(image, scale=2, backend="cpu")):

@@ -24,7 +24,9 @@ from gpusim.hooks import Hooks  # noqa: E402
 from harness.tables import Tables  # noqa: E402
 
 STUBS = {
-    "int succeed() { return 0; }": "cuLaunchKernel cudaMemcpyAsync cudaEventRecord cudaEventQuery cudaEventDestroy",
+    "int succeed() { return 0; }": (
+        "cuLaunchKernel cudaMemcpyAsync cudaEventRecord cudaEventQuery cudaEventDestroy"
+    ),
     "int zero(int* result) { return *result = 0; }": "cudaGetDevice",
     "int handle(long* result) { *result = 1; return 0; }": "cuCtxGetCurrent cudaEventCreateWithFlags",
 }

@@ -1,6 +1,7 @@
 """All that a plan depends on in a call's arrays, and their addresses, read with as little Python as can be.
 
-A form is an array's shape, strides, dtype, device, and alignment or flags. Only exact types have one: a subclass may mean more.
+A form is an array's shape, strides, dtype, device, and alignment or flags. Only exact types have one:
+a subclass may mean more.
 """
 
 import sys

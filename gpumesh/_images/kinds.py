@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -184,24 +184,23 @@ def may_overlap(first: Array, second: Array) -> bool:
 
 def not_compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Have `torch.compile` break its graph at `function`, which it cannot trace. torch is not imported."""
-    shielded = None
+    shielded: Callable[Arguments, Result] | None = None
+    is_watching: Callable[[], object] = partial(bool, True)
 
     @wraps(function)
     def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        nonlocal shielded
-        if "torch._dynamo" not in sys.modules:
+        nonlocal shielded, is_watching
+        if "torch._dynamo" not in sys.modules or not is_watching():
             return function(*arguments, **options)
         if shielded is None:
-            shielded = _shield(function, call)
+            torch = sys.modules["torch"]
+            shielded = torch.compiler.disable(function)
+            # These are private, and only save time: torch would compile this wrapper for each new argument,
+            # and the shield would slow every program that has imported torchvision.
+            with suppress(AttributeError):
+                torch._dynamo.eval_frame.skip_code(sys._getframe().f_code)
+                is_watching = torch._C._dynamo.eval_frame.get_eval_frame_callback
         return shielded(*arguments, **options)
 
     call._torchdynamo_disable = True  # type: ignore[attr-defined]
     return call
-
-
-def _shield(function: Callable[Arguments, Result], wrapper: Any) -> Callable[Arguments, Result]:
-    torch = sys.modules["torch"]
-    with suppress(AttributeError):  # it only spares torch compiling the wrapper again for each new argument
-        torch._dynamo.eval_frame.skip_code(wrapper.__code__)
-    shielded: Callable[Arguments, Result] = torch.compiler.disable(function)
-    return shielded

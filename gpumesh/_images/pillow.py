@@ -32,11 +32,16 @@ def to_array(image: Image.Image, blended: bool) -> Array:
     return array.astype(np.float64) if image.mode == "I" and blended else array
 
 
+def as_stored(array: Array, like: Image.Image) -> Array:
+    """A result in the dtype of the mode of `like`."""
+    if like.mode == "I" and array.dtype.kind == "f":
+        return np.clip(np.floor(array + 0.5), -(2**31), 2**31 - 1).astype(np.int32)
+    return array
+
+
 def from_array(array: Array, like: Image.Image) -> Image.Image:
     """An image with the mode, the palette and the metadata of `like`."""
-    size = array.shape[1::-1]
-    if like.mode == "I" and array.dtype.kind == "f":
-        array = np.clip(np.floor(array + 0.5), -(2**31), 2**31 - 1).astype(np.int32)
+    size, array = array.shape[1::-1], as_stored(array, like)
     image = Image.frombytes(like.mode, size, array, "raw", "1;8" if like.mode == "1" else like.mode)
     if like.mode in ("P", "PA") and like.palette is not None:
         image.putpalette(like.getpalette(like.palette.mode) or [], like.palette.mode)

@@ -57,7 +57,9 @@ class Results:
             if array.ndim > 4 and not has_one_stride(array, picture.layout):
                 self._copies.append((array, array := picture.allocate(array.shape)))
             self.batches.append(as_batch(array, picture.layout))
-            pair = None if picture.mask is None else (picture.mask, mask)
+            # Alpha cannot go with holes, but may with a mask that hides nothing.
+            has_holes = picture.mask is not None and (not picture.opaque or picture.mask.any())
+            pair = (picture.mask, mask) if has_holes else None
             self.masks.append(pair and Masks(*(as_batch(each, picture.layout) for each in pair)))
 
     def finish(self) -> Any:
@@ -93,7 +95,9 @@ class _Whole:
             fill_value = picture.given.fill_value
             is_default = fill_value == np.ma.default_fill_value(picture.given)
             return np.ma.MaskedArray(self.array, self.mask, fill_value=None if is_default else fill_value)
-        return self.array if is_stack and picture.pillow else picture.restore(self.array)
+        if is_stack and picture.pillow:
+            return picture.pillow.as_stored(self.array, picture.given)
+        return picture.restore(self.array)
 
 
 def _check_stackable(pictures: Sequence[Picture], shapes: Sequence[tuple[int, ...]]) -> None:

@@ -51,10 +51,8 @@ def resample(images: Sequence[Any], operation: Operation, options: Options, out:
     except (Formless, TypeError, ValueError):
         return None
 
-    samples = sum([target.size for target in targets])
-    backend = backends.choose(
-        options.backend, on_device=first.on_device, samples=samples * (method.gpu_saving + operation.saving)
-    )
+    saving = backends.saving(sum([target.size for target in targets]), method.gpu_saving + operation.saving)
+    backend = backends.choose(options.backend, on_device=first.on_device, samples=saving)
     group = Group(operation, options, first.batch.dtype, channels, first.opaque, False)
     group.extend(list(map(Job, sources, as_batches(targets, first.layout))), parts)
     backends.attempt(group.run, backend, may_leave_device=options.backend == "auto" and not first.on_device)

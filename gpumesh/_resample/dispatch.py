@@ -60,7 +60,7 @@ def _resample_all(
     results = Results(pictures, sizes, out, is_list, options.stack)
 
     on_device = bool(pictures) and pictures[0].on_device
-    saving = results.samples * (method.gpu_saving + operation.saving)
+    saving = backends.saving(results.samples, method.gpu_saving + operation.saving)
     backend = backends.choose(options.backend, on_device=on_device, samples=saving)
     staging = Staging(pictures, to_host=on_device and backend.name != "cuda")
     bits = None if bits is None else staging.source(bits)

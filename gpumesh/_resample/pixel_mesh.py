@@ -27,6 +27,7 @@ class PixelMesh:
     function of its name.
     """
 
+    @kinds.not_compiled
     def __init__(
         self,
         image: Any,
@@ -73,6 +74,7 @@ class PixelMesh:
         return self._bits.nbytes
 
     @property
+    @kinds.not_compiled
     def diagonals(self) -> Any:
         """What `gpumesh.diagonals` gives for the image."""
         with kinds.working_on(self._image):
@@ -81,6 +83,7 @@ class PixelMesh:
             falling = falling.reshape(self._batch_shape + falling.shape[1:])
             return falling if kinds.is_pillow(self._image) else kinds.restore(falling, self._image)
 
+    @kinds.not_compiled
     def resize(
         self,
         shape: Shape | None = None,
@@ -103,6 +106,7 @@ class PixelMesh:
             out,
         )
 
+    @kinds.not_compiled
     def warp(
         self,
         inverse_map: Any,
@@ -118,6 +122,7 @@ class PixelMesh:
         """As `gpumesh.warp`."""
         return self._sample(Warp(inverse_map, shape, border, fill, supersample, method), method, backend, out)
 
+    @kinds.not_compiled
     def rotate(
         self,
         degrees: float,
@@ -149,6 +154,7 @@ class PixelMesh:
         return f"<PixelMesh of {self._size[1]}×{self._size[0]} pixels, rule {self.rule!r}>"
 
 
+@kinds.not_compiled
 def diagonals(
     image: Any,
     *,

@@ -15,6 +15,7 @@ CHOICES = ("auto", *BACKENDS)
 # `auto` sends host arrays to a GPU only if that saves more than starting CUDA and compiling a kernel costs.
 # An estimate, in samples sent over the bus: `gpumesh bench` finds the true size on a given machine.
 _SAVING_WORTH_A_TRANSFER = 1 << 28
+_NUMPY_SLOWNESS = 256  # without the compiled module, about a million samples are worth it
 
 Result = TypeVar("Result")
 
@@ -45,6 +46,11 @@ def unavailable_reason(name: str) -> str | None:
 def available_backends() -> list[str]:
     """The names of the backends that can run here, from "numpy", "cpu" and "cuda"."""
     return [name for name in BACKENDS if unavailable_reason(name) is None]
+
+
+def saving(samples: int, factor: int) -> int:
+    """What a GPU would save on a result of so many samples, where the cpu backend would lose by `factor`."""
+    return samples * (factor + (_NUMPY_SLOWNESS if cpu.unavailable_reason() else 0))
 
 
 def choose(asked: object, *, on_device: bool = False, samples: int = 0) -> Backend:

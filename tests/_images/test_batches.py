@@ -90,7 +90,7 @@ def test_torch_compile_breaks_its_graph():
     torch = pytest.importorskip("torch")
 
     def model(x):
-        return gm.rotate(gm.Resize(scale=2)(gm.resize(x + 1, scale=2)), 9) + 1
+        return gm.PixelMesh(gm.rotate(gm.Resize(scale=2)(gm.resize(x + 1, scale=2)), 9)).rotate(5) + 1
 
     batch = torch.rand(1, 3, 4, 4)
     assert torch.compile(model, backend="eager")(batch).equal(model(batch))

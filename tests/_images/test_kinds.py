@@ -182,3 +182,16 @@ def test_palettes_and_colour_keys_are_expanded_except_by_nearest(mode, key, blen
     picture.info.update({} if key is None else {"transparency": key})
     assert gm.resize(picture, scale=2) == gm.resize(picture.convert(blended), scale=2)
     assert gm.resize(picture, scale=2, method="nearest") == picture.resize((18, 12), Image.Resampling.NEAREST)
+
+
+def test_alpha_goes_with_a_mask_that_hides_nothing():
+    image = noise((4, 5, 4))
+    result = gm.resize(np.ma.MaskedArray(image), scale=2, alpha=True)
+    assert not result.mask.any()
+    assert_same_bytes(result.data, gm.resize(image, scale=2, alpha=True))
+
+
+def test_a_stack_of_pillows_wide_integers_stays_integer():
+    pictures = [Image.fromarray(noise((4, width), np.int32)) for width in (5, 6)]
+    expected = np.stack([np.asarray(each) for each in gm.resize(pictures, (8, 8))])
+    assert_same_bytes(gm.resize(pictures, (8, 8), stack=True), expected)

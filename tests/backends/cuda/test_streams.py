@@ -140,9 +140,9 @@ def test_a_pixel_mesh_on_the_device_can_be_copied():
     ("call", "reason"),
     [
         (lambda image: gm.resize(IMAGE, scale=2, backend="cuda"), "takes host arrays"),
-        (lambda image: gm.resize([image, image], scale=2), "uploads an array|temporary"),
+        (lambda image: gm.resize([image] * 5, scale=2), "uploads an array|temporary"),
         (lambda image: gm.resize(image, scale=2, backend="numpy"), "reads a device array on the host"),
-        (lambda image: gm.warp(image, np.zeros((2, 2, 2))), "uploads an array"),
+        (lambda image: gm.warp(image[:2, None], noise((2, 2, 3), float)), "uploads an array"),
         (lambda image: gm.PixelMesh(image), "needs a temporary"),
         (lambda image: gm.resize(Foreign(image, cupy.cuda.Stream.null), scale=2), "stream is unknown"),
     ],
