@@ -139,7 +139,7 @@ class _Torch:
         return (*forms, (device, self._stream(device.index)) if arrays[0].is_cuda else ()), addresses
 
     def empty(self, form: Form) -> tuple[Any, Any]:
-        tensor = self._torch.empty(form[0], dtype=form[2], device=form[3])
+        tensor = self._torch.empty(*form[0], dtype=form[2], device=form[3])  # a Size takes twice as long
         return tensor, tensor.data_ptr()
 
     def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:

@@ -75,7 +75,8 @@ class Plan:
         self._ties: list[tuple[int, int, int]] = []  # (array, another, the distance between them)
         self._fitting: list[int] = []  # the addresses that were last found to fit
         self._tells_out = library.tracks_writes
-        self.gives_list = False
+        self.nbytes = 0
+        self.gives_list = self.lists_out = False
 
     def regions(self, addresses: Sequence[int]) -> list[Region]:
         """Arrays whose memory meets make one region, and must lie as far apart in every replay."""
@@ -109,7 +110,7 @@ class Plan:
                 return None
             if self._tells_out:
                 kinds.finish_out(out)
-            return out
+            return list(out) if self.lists_out else out
         results = []
         for form in self._result_forms:
             result, place = self._empty(form)
@@ -119,11 +120,12 @@ class Plan:
 
 
 def planned(
-    variable: str = "", read: Callable[[Any], Variable] | None = None
+    variable: str = "", read: Callable[[Any], Variable] | None = None, *, reuses_result: bool = False
 ) -> Callable[[Function], Function]:
     """Cache the plans of `function(image, ..., out=None)`, whose other arguments must say all that it does.
 
     `image` and `out` are arrays or lists of them. `variable` names a second argument that `read` takes apart.
+    `reuses_result` says that a result, as a tuple if it is a list, comes back as the next call's `out`.
     """
 
     def decorate(function: Function) -> Function:
@@ -167,7 +169,11 @@ def planned(
                 return result
             assert library
             work = partial(function, image, *arguments, out=out, **options)
-            return _record(work, key, library, _listed(image, field, out), out, value, identity)
+            result = _record(work, key, library, _listed(image, field, out), out, value, identity)
+            if reuses_result and out is None and (plan := cache.get(key)):
+                _, form, _ = _read_arrays(image, field, tuple(result) if plan.gives_list else result)
+                cache.keep((*key[:-1], form), plan, plan.nbytes)
+            return result
 
         return cast(Function, call)
 
@@ -253,11 +259,13 @@ def _record(
             all_forms, arrays = all_forms + result_forms, arrays + results
         plan = Plan(replay, library, all_forms, source_count)
         plan.gives_list, addresses = type(result) is list, forms.addresses(arrays)
+        plan.lists_out = out is not None and result is not out
         is_sound = plan.fits(addresses) and replay.bind(recording, plan.regions(addresses), len(addresses))
         if not is_sound or not (matrices is None or _follows(matrices, recording, replay.matrix_words)):
             plan = None
     if plan:
-        cache.keep(key, plan, size + replay.nbytes)
+        plan.nbytes = size + replay.nbytes
+        cache.keep(key, plan, plan.nbytes)
         if remapper:
             remapper.last = identity, plan, matrices
     elif out is None:  # an `out` may have been to blame only this time

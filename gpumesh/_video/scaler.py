@@ -117,7 +117,7 @@ def _scale_array(frame: Any, request: _Request, out: Any) -> Any:
     return kinds.restore(target, frame) if out is None else out
 
 
-@planned()
+@planned(reuses_result=True)
 def _scale(frame: Any, request: _Request, *, out: Any = None) -> Any:
     is_list = isinstance(frame, list | tuple)
     with kinds.working_on(frame[0] if is_list else frame):

@@ -290,3 +290,22 @@ def test_crops_of_ever_new_sizes_are_not_all_recorded(monkeypatch):
     assert len(python_calls(partial(gm.resize, IMAGE[:5], scale=2))) <= 30
     gm.resize(IMAGE[:5], scale=2)
     assert is_replayed(partial(gm.resize, IMAGE[:5], scale=2))
+
+
+@pytest.mark.parametrize("is_stacked", [True, False])
+def test_a_frame_scalers_second_frame_is_replayed(is_stacked):
+    def frame(place, seed):
+        stacked = place(noise((12, 8), seed=seed))
+        return stacked if is_stacked else (stacked[:8], stacked[8:].reshape(4, 4, 2))
+
+    scaler, second, results = gm.FrameScaler(scale=2, pixel_format="nv12"), frame(cupy.asarray, 1), []
+    scaler(frame(cupy.asarray, 0))
+    assert len(python_calls(lambda: results.extend(scaler(second)))) <= 30
+    expected = gm.FrameScaler(scale=2, pixel_format="nv12", backend="numpy")(frame(np.array, 1))
+    for result, wanted in zip(results, expected, strict=True):
+        assert_same_bytes(result.get(), wanted)
+
+
+def test_a_tuple_of_outs_comes_back_as_a_list_every_time():
+    images, outs = list(BATCH), tuple(BATCH.copy())
+    assert [type(gm.rotate(images, 5, out=outs)) for _ in range(2)] == [list, list]

@@ -135,7 +135,8 @@ class Storage:
         weakref.finalize(self, self.block.free, state.free_blocks).atexit = False
 
 
-def empty(shape, *, dtype, device):
+def empty(*sides, dtype, device):
+    shape = sides if isinstance(sides[0], int) else sides[0]
     with on_device(_index(device)):
         storage = Storage(int(np.prod(shape)) * dtype.numpy.itemsize)
         block = storage.block.memory
