@@ -1,7 +1,6 @@
 """What the stages that draw a `Mesh` are given. All arrays are C-contiguous and on the host."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -91,12 +90,14 @@ def extents(surface: Surface, levels: int) -> int:
     return sum(int(np.abs(edge).sum()) for edge in edges) << levels >> 1
 
 
-def loop_weights(surface: Surface, more_valences: Sequence[int] = ()) -> Array:
-    """Loop's weight of each neighbour of a smooth vertex, for every valence that occurs.
+def loop_weights(surface: Surface, levels: int = 0) -> Array:
+    """Loop's weight of each neighbour of a smooth vertex, for every valence that occurs after `levels`.
 
     Rounded to 24 bits, so that the last bit of the C library's cosine cannot matter.
     """
-    valences = np.append(np.bincount(surface.triangles.ravel()), np.array(more_valences, np.intp))
+    valences = np.bincount(surface.triangles.ravel())
+    if levels:  # the middle of an edge lies in three triangles on the boundary, and in six within
+        valences = np.append(valences, (3, 6))
     weights = np.zeros(valences.max() + 1)
     for n in np.flatnonzero(np.bincount(valences)[1:]) + 1:
         weights[n] = round((5 / 8 - (3 / 8 + math.cos(2 * math.pi / n) / 4) ** 2) / n * 2**24) / 2**24

@@ -145,3 +145,14 @@ def test_subdivision_sums_in_the_same_order(compiled, seed):
     expected, found = (mesh.subdivide(3, backend=name) for name in ("numpy", compiled))
     for name in ("points", "triangles", "values", "wedges", "tears", "corners"):
         assert_same_bytes(getattr(found, name), getattr(expected, name), name)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_instruction_set_scans_alike(instruction_set, seed):
+    """Small triangles have their edge functions in double, and large ones in int64."""
+    dtype, channels = ["uint8", "uint16", "float32"][seed % 3], (seed % 4 + 1,)
+    mesh = meshes.ragged(count=[4, 400][seed % 2], channels=channels, dtype=dtype, seed=seed)
+    mesh = mesh.replace(points=mesh.points * (1, 1.2) + (0.5, -1))  # not all of the image, and beyond it
+    side = [3, 3, 1, 2, 5, 7, 8, 16, 4, 3][seed]
+    shape = (100 // side + 1, 110 // side + 1)
+    check(mesh, "cpu", shape, supersample=side, interpolant=INTERPOLANTS[max(seed - 5, 0)], fill=3)

@@ -8,12 +8,13 @@ from gpumesh.backends.mesh_jobs import Surface, loop_weights
 
 
 def subdivide(surface: Surface, levels: int) -> Surface:
-    for _ in range(levels):
-        surface = _next_level(surface)
+    coarse = surface
+    for done in range(levels):
+        surface = _next_level(surface, loop_weights(coarse, done))
     return surface
 
 
-def _next_level(surface: Surface) -> Surface:
+def _next_level(surface: Surface, weights: Array) -> Surface:
     half_edges = len(surface.twins)
     vertices = len(surface.points) + (half_edges + int(np.count_nonzero(surface.twins < 0))) // 2
     wedges = len(surface.values) + (half_edges + int(np.count_nonzero(surface.sharp))) // 2
@@ -22,7 +23,7 @@ def _next_level(surface: Surface) -> Surface:
     finer = Surface(
         *(np.empty((count, *old.shape[1:]), old.dtype) for count, old in zip(rows, surface, strict=True))
     )
-    native.subdivide_surface(surface, loop_weights(surface), finer)
+    native.subdivide_surface(surface, weights, finer)
     return finer
 
 

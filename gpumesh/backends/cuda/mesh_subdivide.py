@@ -26,7 +26,6 @@ FIND_GRADIENTS = Kernel(
 )
 
 _THREADS = 128
-_NEW_VALENCES = (3, 6)  # triangles about the middle of an edge, on the boundary and within
 
 
 def address(array: Array) -> int:
@@ -92,7 +91,7 @@ def subdivided(surface: Surface, levels: int, is_whole: bool) -> Level:
     boundary, sharp = (int(np.count_nonzero(flags)) for flags in (surface.twins < 0, surface.sharp))
     for done in range(levels):
         if done < 2:  # later levels bring no other valences
-            weights = upload(loop_weights(surface, _NEW_VALENCES * done))
+            weights = upload(loop_weights(surface, done))
         edges, has_all = 3 * level.triangle_count, is_whole or done < levels - 1
         points = level.points.finer((edges + (boundary << done)) // 2, has_all)
         values = level.values.finer((edges + (sharp << done)) // 2, has_all)

@@ -69,6 +69,7 @@ void weld_bumps(nb::handle given, nb::handle wedge_bumps, int divisions, Bumps b
 // `view_struct` holds the bytes of a View, laid out by the dtype that the CUDA backend uses too.
 void draw_surface(nb::handle given, int interpolant, nb::handle needs, nb::handle bumps,
                   nb::bytes view_struct, nb::ndarray<nb::ndim<3>, nb::device::cpu> image) {
+  if (image.shape(2) < 1 || image.shape(2) > lane_count) throw nb::value_error("draw takes 1 to 4 channels");
   View view;
   if (view_struct.size() != sizeof view) throw nb::value_error("VIEW does not match the struct View");
   std::memcpy(&view, view_struct.c_str(), sizeof view);

@@ -5,73 +5,15 @@
 #include <algorithm>
 #include <cstring>
 #include <memory>
+#include <numeric>
+#include <vector>
 
-#include "cpu/mesh/bins.h"
+#include "cpu/mesh/canvas.h"
 #include "cpu/mesh/locator.h"
 #include "cpu/threads.h"
 
 namespace gpumesh::mesh {
 namespace {
-
-// Finds samples by their coordinate. They are evenly spaced but for rounding and the clamped ends.
-class Axis {
- public:
-  Axis(const int* places, int count) : places_(places), count_(count) {
-    low_ = int(std::upper_bound(places, places + count, places[0]) - places);
-    const int high = int(std::lower_bound(places, places + count, places[count - 1]) - places) - 1;
-    density_ =
-        high > low_ && places[high] > places[low_] ? double(high - low_) / (places[high] - places[low_]) : 0;
-  }
-
-  // How many samples lie before `coordinate`.
-  int before(int coordinate) const {
-    if (coordinate <= places_[0]) return 0;
-    if (coordinate > places_[count_ - 1]) return count_;
-    int index = int(std::clamp(low_ + 1 + (coordinate - places_[low_]) * density_, 1.0, count_ - 1.0));
-    while (places_[index - 1] >= coordinate) --index;
-    while (places_[index] < coordinate) ++index;
-    return index;
-  }
-
- private:
-  const int* places_;
-  int count_, low_;
-  double density_;
-};
-
-struct Box {  // of samples; right and bottom are excluded
-  int left, top, right, bottom;
-
-  bool is_empty() const { return left >= right || top >= bottom; }
-  Box within(const Box& other) const {
-    return {std::max(left, other.left), std::max(top, other.top), std::min(right, other.right),
-            std::min(bottom, other.bottom)};
-  }
-};
-
-std::unique_ptr<Box[]> bounding_boxes(const Surface& surface, const Axis& across, const Axis& down) {
-  std::unique_ptr<Box[]> boxes(new Box[surface.triangle_count]);
-  parallel_for(surface.triangle_count, 4096, [&](int64_t begin, int64_t end) {
-    for (int64_t face = begin; face < end; ++face) {
-      const Triangle t = load_triangle(surface, int(face));
-      boxes[face] = t.area() <= 0 ? Box{}
-                                  : Box{across.before(t.left()), down.before(t.top()),
-                                        across.before(t.right() + 1), down.before(t.bottom() + 1)};
-    }
-  });
-  return boxes;
-}
-
-// How many of the samples at `xs` in row y lie left of the triangle.
-int64_t leading_gap(const Triangle& triangle, const int* xs, int64_t count, int y) {
-  const int* first = xs;
-  for (int corner = 0; corner < 3; ++corner) {
-    const Edge edge = triangle.opposite(corner);
-    if (edge.rise < 0)
-      first = std::partition_point(first, xs + count, [&](int x) { return edge.at(x, y) < 0; });
-  }
-  return first - xs;
-}
 
 // Whether an edge has all the samples of `box` outside it. A long sliver misses most of its bounding box.
 bool misses(const Triangle& triangle, const Box& box, const View& view) {
@@ -84,119 +26,99 @@ bool misses(const Triangle& triangle, const Box& box, const View& view) {
   return false;
 }
 
-// The samples of one tile of the target, small enough to stay in the cache.
-struct Canvas {
-  static constexpr int side = 96;
-  Lanes colours[side * side];
-  bool owned[side * side];
-  const int *xs, *ys;
-  Box extent;  // in the whole target
+// For each tile of the target, the runs of triangles that reach it, in rising order.
+// Subdivision numbers neighbours alike, so there are far fewer runs than triangles.
+class TileRuns {
+ public:
+  TileRuns(const Scan& scan, int span, int rows, int columns) : starts_(int64_t(rows) * columns + 1) {
+    const int count = scan.surface.triangle_count;
+    std::vector<std::vector<Entry>> parts((count + part_size - 1) / part_size);
+    parallel_for(parts.size(), 1, [&](int64_t begin, int64_t end) {
+      for (int64_t part = begin; part < end; ++part)
+        parts[part] =
+            find(scan, span, columns, part * part_size, std::min<int>(count, (part + 1) * part_size));
+    });
+    for (const auto& part : parts)
+      for (const Entry& entry : part) ++starts_[entry.tile];
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    runs_.resize(starts_.back());
+    for (auto part = parts.rbegin(); part != parts.rend(); ++part)
+      for (auto entry = part->rbegin(); entry != part->rend(); ++entry)
+        runs_[--starts_[entry->tile]] = entry->run;
+  }
 
-  // Paints the samples that the triangle owns, or else those that it touches and nobody owns.
-  template <bool as_owner, class Shade>
-  GPUMESH_INLINE void paint(const Triangle& triangle, const Box& bounds, const Shade& shader) {
-    const Box box = bounds.within(extent);
-    const Edge a = triangle.opposite(0), b = triangle.opposite(1), c = triangle.opposite(2);
-    const int least_a = as_owner * a.threshold(), least_b = as_owner * b.threshold(),
-              least_c = as_owner * c.threshold();
-    const long long sum = triangle.area() - least_a - least_b - least_c, rise_b = b.rise, rise_c = c.rise;
-    const int* const columns = xs + box.left;
-    const int64_t width = box.right - box.left;
-    for (int row = box.top; row < box.bottom; ++row) {
-      const long long row_b = b.at(0, ys[row]) - least_b, row_c = c.at(0, ys[row]) - least_c;
-      long long at_b = 0, at_c = 0;
-      const auto covers = [&](int64_t column) {
-        at_b = row_b - rise_b * columns[column], at_c = row_c - rise_c * columns[column];
-        return (at_b | at_c | (sum - at_b - at_c)) >= 0;
-      };
-      int64_t column = width > 24 ? leading_gap(triangle, columns, width, ys[row]) : 0;
-      if (column > 0 && (column == width || triangle.claim(0, columns[column], ys[row]) == no_claim))
+  const Run* begin(int64_t tile) const { return runs_.data() + starts_[tile]; }
+
+ private:
+  static constexpr int part_size = 1 << 14, open_runs = 4, longest_gap = 3;
+
+  struct Entry {
+    int64_t tile;
+    Run run;
+  };
+
+  static std::vector<Entry> find(const Scan& scan, int span, int columns, int first, int end) {
+    std::vector<Entry> entries;
+    const auto add = [&](int64_t tile, int face) {
+      for (size_t back = 1; back <= std::min<size_t>(open_runs, entries.size()); ++back) {
+        Entry& entry = entries[entries.size() - back];
+        if (entry.tile != tile) continue;
+        if (face - entry.run.last > longest_gap + 1) break;
+        entry.run.last = face;
+        return;
+      }
+      entries.push_back({tile, {face, face}});
+    };
+    Box last_tile{};  // of the last entry, if the last triangle lay within it
+    for (int face = first; face < end; ++face) {
+      const Triangle triangle = load_triangle(scan.surface, face);
+      const Box box = scan.box_of(triangle);
+      if (box.is_empty()) continue;
+      if ((box.left >= last_tile.left) & (box.top >= last_tile.top) & (box.right <= last_tile.right) &
+          (box.bottom <= last_tile.bottom)) {
+        entries.back().run.last = face;
         continue;
-      while (column < width && !covers(column)) ++column;
-      if (column == width) continue;
-      const int64_t start = (row - extent.top) * side + box.left - extent.left;
-      do {
-        if (as_owner || !owned[start + column])
-          colours[start + column] = shader.at(at_b + least_b, at_c + least_c);
-        if (as_owner) owned[start + column] = true;
-      } while (++column < width && covers(column));
-    }
-  }
-
-  // False if every sample has an owner.
-  bool fill_unowned(Lanes fill) {
-    bool found = false;
-    for (int row = 0; row < extent.bottom - extent.top; ++row) {
-      const int start = row * side, width = extent.right - extent.left;
-      if (!std::memchr(owned + start, false, width)) continue;
-      found = true;
-      for (int sample = start; sample < start + width; ++sample) {
-        if (!owned[sample]) colours[sample] = fill;
+      }
+      last_tile = {};
+      const bool is_large = box.right - box.left > span && box.bottom - box.top > span;
+      for (int row = box.top / span, left = box.left / span; row * span < box.bottom; ++row) {
+        for (int column = left; column * span < box.right; ++column) {
+          const Box tile{column * span, row * span, (column + 1) * span, (row + 1) * span};
+          if (is_large && misses(triangle, box.within(tile), scan.view)) continue;
+          const int64_t number = int64_t(row) * columns + column;
+          add(number, face);
+          last_tile = entries.back().tile == number ? tile : Box{};
+        }
       }
     }
-    return found;
+    return entries;
   }
 
-  void store(int supersample, const Target& target) const {
-    const int s = supersample, top = extent.top / s, left = extent.left / s;
-    const int height = extent.bottom / s - top, width = extent.right / s - left;
-    for (int y = 0; y < height; ++y) {
-      for (int x = 0; x < width; ++x) {
-        const Lanes* first = colours + (y * side + x) * s;
-        const auto sample = [&](int row, int column) { return first[row * side + column]; };
-        target.store(top + y, left + x,
-                     s == 3 ? resolve(3, sample) : resolve(s, sample));  // unrolled for the default
-      }
-    }
-  }
+  std::vector<int64_t> starts_;
+  std::vector<Run> runs_;
 };
 
-// Triangles are painted in falling order, so that the least claim is the last.
-template <Interpolant interpolant, bool as_owner>
-void paint_all(const Surface& surface, const Shading& shading, const Box* boxes, const int* first,
-               const int* last, Canvas& canvas) {
-  while (last != first) {
-    const int face = *--last;
-    const Triangle triangle = load_triangle(surface, face);
-    Shader<interpolant> shader;
-    shader.load(surface, shading, triangle, face);
-    canvas.paint<as_owner>(triangle, boxes[face], shader);
-  }
-}
-
-template <Interpolant interpolant>
-void draw_resized(const Surface& surface, const Shading& shading, const View& view, const Target& target) {
+void draw_resized(const Surface& surface, Interpolant interpolant, const Shading& shading, const View& view,
+                  const Target& target) {
   const int s = view.supersample, pixels = Canvas::side / s, span = pixels * s;
   const int columns = (target.width + pixels - 1) / pixels, rows = (target.height + pixels - 1) / pixels;
-  const auto boxes =
-      bounding_boxes(surface, Axis(view.xs, target.width * s), Axis(view.ys, target.height * s));
-  const Bins bins(int64_t(rows) * columns, surface.triangle_count, [&](int face, auto visit) {
-    const Box& box = boxes[face];
-    if (box.is_empty()) return;
-    const bool is_large = box.right - box.left > span && box.bottom - box.top > span;
-    for (int row = box.top / span; row * span < box.bottom; ++row) {
-      for (int column = box.left / span; column * span < box.right; ++column) {
-        const Box tile{column * span, row * span, (column + 1) * span, (row + 1) * span};
-        if (is_large && misses(load_triangle(surface, face), box.within(tile), view)) continue;
-        visit(int64_t(row) * columns + column);
-      }
-    }
-  });
+  const Scan scan{surface,
+                  interpolant,
+                  shading,
+                  view,
+                  target,
+                  Axis(view.xs, target.width * s),
+                  Axis(view.ys, target.height * s)};
+  const TileRuns runs(scan, span, rows, columns);
 
   parallel_for(int64_t(rows) * columns, 2, [&](int64_t begin, int64_t end) {
-    const std::unique_ptr<Canvas> canvas(new Canvas);
-    canvas->xs = view.xs, canvas->ys = view.ys;
+    const auto canvas = std::make_unique<Canvas>();
     for (int64_t tile = begin; tile < end; ++tile) {
       const int top = int(tile / columns) * span, left = int(tile % columns) * span;
       canvas->extent =
           Box{left, top, left + span, top + span}.within({0, 0, target.width * s, target.height * s});
-      std::memset(canvas->owned, false, sizeof canvas->owned);
-      paint_all<interpolant, true>(surface, shading, boxes.get(), bins.begin(tile), bins.end(tile), *canvas);
-      if (canvas->fill_unowned(view.filling())) {
-        paint_all<interpolant, false>(surface, shading, boxes.get(), bins.begin(tile), bins.end(tile),
-                                      *canvas);
-      }
-      canvas->store(s, target);
+      canvas->begin = runs.begin(tile), canvas->end = runs.begin(tile + 1);
+      GPUMESH_DISPATCH(draw_tile)(scan, *canvas);
     }
   });
 }
@@ -231,23 +153,19 @@ void draw_warped(const Surface& surface, const Shading& shading, const View& vie
   });
 }
 
-template <Interpolant interpolant>
-void draw_with(const Surface& surface, const Shading& shading, const View& view, const Target& target) {
-  (view.geometry == Geometry::axes ? draw_resized<interpolant> : draw_warped<interpolant>)(surface, shading,
-                                                                                           view, target);
-}
-
 }  // namespace
 
 void draw(const Surface& surface, Interpolant interpolant, const Shading& shading, const View& view,
           const Target& target) {
+  if (view.geometry == Geometry::axes) return draw_resized(surface, interpolant, shading, view, target);
   switch (interpolant) {
-    case Interpolant::linear: return draw_with<Interpolant::linear>(surface, shading, view, target);
-    case Interpolant::zienkiewicz: return draw_with<Interpolant::zienkiewicz>(surface, shading, view, target);
+    case Interpolant::linear: return draw_warped<Interpolant::linear>(surface, shading, view, target);
+    case Interpolant::zienkiewicz:
+      return draw_warped<Interpolant::zienkiewicz>(surface, shading, view, target);
     case Interpolant::bezier:
     case Interpolant::coons:  // only their bumps differ
-      return draw_with<Interpolant::bezier>(surface, shading, view, target);
-    case Interpolant::hybrid: return draw_with<Interpolant::hybrid>(surface, shading, view, target);
+      return draw_warped<Interpolant::bezier>(surface, shading, view, target);
+    case Interpolant::hybrid: return draw_warped<Interpolant::hybrid>(surface, shading, view, target);
   }
 }
 

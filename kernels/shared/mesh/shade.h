@@ -40,9 +40,16 @@ struct Cubic {
     middle = (ab + ac + ba + bc + ca + cb) * 0.5f;
   }
 
+  // `part` takes from each coefficient what suits the numbers: all its lanes, or one for a vector of samples.
+  template <class Numbers, class Part>
+  GPUMESH_INLINE Numbers at(Numbers b, Numbers c, Part part) const {
+    const Numbers a = 1.0f - b - c;
+    return a * (b * (a * part(ab) + b * part(ba) + c * part(middle)) + c * (a * part(ac) + c * part(ca))) +
+           b * c * (b * part(bc) + c * part(cb));
+  }
+
   GPUMESH_INLINE Lanes at(Lanes b, Lanes c) const {
-    const Lanes a = 1.0f - b - c;
-    return a * (b * (a * ab + b * ba + c * middle) + c * (a * ac + c * ca)) + b * c * (b * bc + c * cb);
+    return at(b, c, [](Lanes all) { return all; });
   }
 };
 
@@ -83,13 +90,12 @@ class Shader {
   // The edges opposite corners 1 and 2 both pass through corner 0.
   GPUMESH_INLINE Lanes at(const Triangle& t, int x, int y) const {
     const int across = x - t.x[0], down = y - t.y[0];
-    return at((long long)(t.y[2] - t.y[0]) * across - (long long)(t.x[2] - t.x[0]) * down,
-              (long long)(t.x[1] - t.x[0]) * down - (long long)(t.y[1] - t.y[0]) * across);
+    const long long edge_b = (long long)(t.y[2] - t.y[0]) * across - (long long)(t.x[2] - t.x[0]) * down;
+    const long long edge_c = (long long)(t.x[1] - t.x[0]) * down - (long long)(t.y[1] - t.y[0]) * across;
+    return weighted(inverse_area_ * float(edge_b), inverse_area_ * float(edge_c));
   }
 
-  // From the edge functions opposite corners 1 and 2.
-  GPUMESH_INLINE Lanes at(long long edge_b, long long edge_c) const {
-    const Real b = inverse_area_ * float(edge_b), c = inverse_area_ * float(edge_c);
+  GPUMESH_INLINE Lanes weighted(Real b, Real c) const {
     const Lanes plane = first_ + along_b_ * b + along_c_ * c;
     if constexpr (has_cubic && has_patches) {
       const Real share =
@@ -105,12 +111,23 @@ class Shader {
     }
   }
 
- private:
+  // One channel of a vector of samples. Patches are looked up a sample at a time.
+  template <class Floats>
+  GPUMESH_INLINE Floats channel(int k, Floats b, Floats c) const {
+    static_assert(!has_patches);
+    const Floats plane = first_[k] + along_b_[k] * b + along_c_[k] * c;
+    if constexpr (has_cubic) return plane + cubic_.at(b, c, [k](const Lanes& all) { return all[k]; });
+    return plane;
+  }
+
+  GPUMESH_INLINE Real inverse_area() const { return inverse_area_; }
+
   static constexpr bool has_cubic =
       interpolant == Interpolant::zienkiewicz || interpolant == Interpolant::hybrid;
   static constexpr bool has_patches =
       interpolant != Interpolant::linear && interpolant != Interpolant::zienkiewicz;
 
+ private:
   Lanes first_, along_b_, along_c_;
   Cubic cubic_;
   Real inverse_area_, smoothness_[3];
