@@ -10,11 +10,11 @@ import gpumesh
 from gpumesh._base.atomic import refuse_overwriting
 from gpumesh._cli import options
 from gpumesh._files.adapt import adapted, check_size
-from gpumesh._files.convert import samples_of
 from gpumesh._files.document import Document, Page
 from gpumesh._files.errors import naming, one_line, warn_about
 from gpumesh._files.formats import format_named, format_of_name
 from gpumesh._files.images import output_format, read_image, write_image
+from gpumesh._files.resizing import samples_of
 from gpumesh._geometry import sizes
 from gpumesh._geometry.maps import MOST_SUPERSAMPLING
 from gpumesh._mesh.array_checks import MAX_SUBDIVISIONS
