@@ -11,8 +11,12 @@ static __device__ long long thread_index() { return (long long)blockIdx.x * bloc
 
 extern "C" __global__ void count_bins(Surface surface, Bins bins) {
   if (thread_index() >= surface.triangle_count) return;
-  bins.tiles.each_under(load_triangle(surface, thread_index()),
-                        [&](long long tile) { atomicAdd(bins.counts + tile, 1); });
+  const Triangle t = load_triangle(surface, thread_index());
+  const bool faces_away = t.area() < 0;
+  const Triangle turned{{t.x[0], t.x[2], t.x[1]}, {t.y[0], t.y[2], t.y[1]}};
+  bins.tiles.each_under(faces_away ? turned : t, [&](long long tile) {
+    faces_away ? atomicOr(bins.counts + tile, fold_bit) : atomicAdd(bins.counts + tile, 1);
+  });
 }
 
 // Points `starts` past the end of each list. A warp takes its room from `total` in one go.
@@ -20,7 +24,7 @@ extern "C" __global__ void allot_bins(Bins bins, unsigned long long* total) {
   constexpr unsigned whole_warp = ~0u;
   const long long tile = thread_index();
   const int lane = threadIdx.x % 32;
-  unsigned long long sum = tile < bins.tiles.count() ? bins.counts[tile] : 0, base = 0;
+  unsigned long long sum = tile < bins.tiles.count() ? bins.counts[tile] & ~fold_bit : 0, base = 0;
   for (int distance = 1; distance < 32; distance *= 2) {
     const unsigned long long before = __shfl_up_sync(whole_warp, sum, distance);
     if (lane >= distance) sum += before;

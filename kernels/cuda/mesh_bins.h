@@ -5,6 +5,15 @@
 
 namespace gpumesh::mesh {
 
+// The compiler would widen a factor that it uses twice, and then multiply in 64 bits.
+GPUMESH_INLINE long long product(int a, int b) {
+  long long result;
+  asm("mul.wide.s32 %0, %1, %2;" : "=l"(result) : "r"(a), "r"(b));
+  return result;
+}
+
+constexpr int fold_bit = 1 << 30;  // in a count: a triangle that faces away lies in the tile
+
 struct Bins {
   Tiles tiles;
   int* counts;                 // (tiles.count())
@@ -20,11 +29,14 @@ struct Bins {
 class Bin {
  public:
   GPUMESH_INLINE Bin(const Bins& bins, const Surface& surface, long long tile)
-      : size(bins.counts[tile]), faces_(bins.faces + bins.starts[tile]) {
+      : size(bins.counts[tile] & ~fold_bit),
+        has_fold(bins.counts[tile] & fold_bit),
+        faces_(bins.faces + bins.starts[tile]) {
     if (size && bins.starts[tile] + size > bins.capacity) size = surface.triangle_count, faces_ = nullptr;
   }
 
   int size;
+  bool has_fold;
   GPUMESH_INLINE int operator[](int index) const { return faces_ ? faces_[index] : index; }
   GPUMESH_INLINE bool faces_forward(const Triangle& candidate) const {
     return faces_ || candidate.area() > 0;

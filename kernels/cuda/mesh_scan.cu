@@ -19,13 +19,6 @@ constexpr unsigned whole_warp = ~0u;
 // The x of each column of samples, the y of each row, and then the claims, row by row.
 extern __shared__ int room[];
 
-// The compiler would widen a factor that it uses twice, and then multiply in 64 bits.
-static __device__ long long product(int a, int b) {
-  long long result;
-  asm("mul.wide.s32 %0, %1, %2;" : "=l"(result) : "r"(a), "r"(b));
-  return result;
-}
-
 // The coordinates of the block's samples along one axis. They never fall, and are nearly evenly spaced.
 struct Axis {
   int start;  // in `room`, where they lie between two sentinels

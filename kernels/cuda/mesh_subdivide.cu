@@ -114,6 +114,7 @@ struct Subdivision {
     const int inner = heir(edge) + 1, central = 12 * (edge / 3) + 9 + (edge + 2) % 3;
     fine.twins[heir(edge)] = second_half(twin), fine.twins[second_half(edge)] = heir(twin);
     fine.twins[inner] = central, fine.twins[central] = inner;
+    if (!fine.sharp) return;
     fine.sharp[heir(edge)] = fine.sharp[second_half(edge)] = is_sharp;
     fine.sharp[inner] = fine.sharp[central] = false;
   }

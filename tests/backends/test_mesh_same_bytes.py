@@ -156,3 +156,15 @@ def test_each_instruction_set_scans_alike(instruction_set, seed):
     side = [3, 3, 1, 2, 5, 7, 8, 16, 4, 3][seed]
     shape = (100 // side + 1, 110 // side + 1)
     check(mesh, "cpu", shape, supersample=side, interpolant=INTERPOLANTS[max(seed - 5, 0)], fill=3)
+
+
+def test_sheets_that_overlap_give_a_sample_to_the_lowest_triangle(compiled):
+    """No triangle faces away, so only the outline tells that the first one found may not be the lowest."""
+    sheet = np.array([[0, 0], [8, 0], [8, 7], [0, 7]])
+    mesh = gm.Mesh(
+        shape=(9, 12),
+        points=np.vstack([np.add(sheet, (3.3, 1.2)), sheet]),
+        triangles=[[0, 1, 2], [0, 2, 3], [4, 5, 6], [4, 6, 7]],
+        values=np.arange(8) ** 2,
+    )
+    check(mesh, compiled, inverse_map=[[1, 0.1, 0], [0.1, 1, 0]], supersample=4)

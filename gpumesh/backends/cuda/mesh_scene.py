@@ -33,7 +33,7 @@ class _Arrays:
 class DeviceScene:
     def __init__(self, surface: Surface, levels: int, shading: Shading) -> None:
         self.device, self._shading = cupy.cuda.runtime.getDevice(), shading
-        self._extents = extents(surface, levels)
+        self._extents, self._winds_once = extents(surface, levels), _winds_once(surface)
         level = subdivided(surface, levels, is_whole=shading.interpolant != "linear")
         smoothness = None if shading.smoothness is None else arrays.upload(shading.smoothness)
         self._tables: list[tuple[Array, Array, Array]] = []  # for each group of channels
@@ -79,12 +79,15 @@ class DeviceScene:
             uploads.append(arrays.upload(array))
             return address(uploads[-1])
 
+        # A band of a mesh, which only a resize draws, has an outline that subdivision moves.
+        may_walk = self._winds_once and not isinstance(view.geometry, Axes)
+        level = self._level if may_walk else self._level._replace(twins=None)
         placing = view_struct(view._replace(fill=0), place)
         for group, tables in enumerate(self._tables):
             lanes = slice(group * LANES, (group + 1) * LANES)
             placing["fill"] = view.fill[lanes]
             shading = (*map(address, tables), self._shading.divisions)
-            structs = self._level.surface(group), shading, placing, bins
+            structs = level.surface(group), shading, placing, bins
             draw(self._shading.interpolant, view.supersample, structs, target[..., lanes])
 
     def _bins_for(self, view: View) -> tuple[Any, ...]:
@@ -94,6 +97,18 @@ class DeviceScene:
         struct, kept = self._bins[view.tile_bits]
         visits.take(kept)
         return struct
+
+
+def _winds_once(surface: Surface) -> bool:
+    """True if no level line crosses the outline downwards twice, as for any convex one.
+
+    Triangles that face forward outnumber those that face away by the outline's winding number. If that is
+    at most 1, a sample can have two owners only where a triangle faces away.
+    """
+    faces, sides = np.divmod(np.flatnonzero(surface.twins < 0), 3)
+    tops, bottoms = (surface.points[surface.triangles[faces, side], 1] for side in (sides, (sides + 1) % 3))
+    falls = tops < bottoms
+    return bool((np.sort(bottoms[falls])[:-1] <= np.sort(tops[falls])[1:]).all())
 
 
 def prepare(surface: Surface, levels: int, shading: Shading) -> DeviceScene:

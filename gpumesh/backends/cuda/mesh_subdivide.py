@@ -69,7 +69,7 @@ class Level(NamedTuple):
         return len(self.points.corners)
 
     def for_drawing(self) -> "Level":
-        return Level(Layer(*self.points[:2]), Layer(*self.values[:2]))
+        return Level(Layer(*self.points[:2]), Layer(*self.values[:2]), twins=self.twins)
 
     def arrays(self) -> list[Array]:
         return [array for array in (*self.points, *self.values, *self[2:]) if array is not None]
@@ -86,7 +86,7 @@ class Level(NamedTuple):
 
 
 def subdivided(surface: Surface, levels: int, is_whole: bool) -> Level:
-    """`surface`'s channels must be padded. Unless `is_whole`, the result lacks its chains and half-edges."""
+    """`surface`'s channels must be padded. Unless `is_whole`, the result has only what drawing needs."""
     level = _uploaded(surface, is_whole or levels > 0)
     boundary, sharp = (int(np.count_nonzero(flags)) for flags in (surface.twins < 0, surface.sharp))
     for done in range(levels):
@@ -95,8 +95,9 @@ def subdivided(surface: Surface, levels: int, is_whole: bool) -> Level:
         edges, has_all = 3 * level.triangle_count, is_whole or done < levels - 1
         points = level.points.finer((edges + (boundary << done)) // 2, has_all)
         values = level.values.finer((edges + (sharp << done)) // 2, has_all)
-        tables = [(points.rows, np.uint8), (4 * edges, np.int32), (4 * edges, np.bool_)] * has_all
-        finer = Level(points, values, *(empty((count,), dtype) for count, dtype in tables))
+        kinds = empty((points.rows,), np.uint8) if has_all else None
+        is_sharp = empty((4 * edges,), np.bool_) if has_all else None
+        finer = Level(points, values, kinds, empty((4 * edges,), np.int32), is_sharp)
         threads = max(level.triangle_count, level.points.rows, level.values.rows)
         grid = blocks(threads, _THREADS), 1 + len(values.data)
         launch(SUBDIVIDE, grid, _THREADS, level.struct(), finer.struct(), weights)
@@ -108,7 +109,7 @@ def _uploaded(surface: Surface, is_whole: bool) -> Level:
     groups = surface.values.reshape(len(surface.values), -1, LANES).swapaxes(0, 1)
     if not is_whole:
         layers = (surface.points, surface.triangles), (groups, surface.wedges)
-        return Level(*(Layer(*map(upload, layer)) for layer in layers))
+        return Level(*(Layer(*map(upload, layer)) for layer in layers), twins=upload(surface.twins))
     names_a_point = surface.twins < np.arange(len(surface.twins))
     return Level(
         _chained(surface.points, surface.triangles, names_a_point),

@@ -44,6 +44,12 @@ def test_a_repeated_render_of_a_photograph_keeps_to_its_budget(simulator):
     assert (trace.counts.store_bytes, trace.counts.local_bytes) == (out.nbytes, 0)
     assert_same_bytes(out.get(), mesh.render(scale=4, backend="cpu"))
 
+    zoom = {"shape": out.shape[:2], "inverse_map": np.diag([0.25, 0.25, 1])}
+    with simulator.record() as trace:
+        mesh.render(out=out, **zoom)
+    assert 32 * trace.launches[-1].counts.warp_instructions / (out.size / 3) < 3600
+    assert_same_bytes(out.get(), mesh.render(backend="cpu", **zoom))
+
 
 @pytest.mark.parametrize("interpolant", render.INTERPOLANTS)
 def test_not_even_the_first_render_into_a_device_array_waits(interpolant, simulator):
