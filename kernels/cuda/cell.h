@@ -2,14 +2,14 @@
 #pragma once
 
 #include "cuda/bytes.h"
+#include "cuda/hoist.h"
 #include "cuda/samples.h"
 #include "shared/interpolate.h"
 #include "shared/position.h"
 
 namespace gpumesh {
 
-// With `is_exact`, only `exact_sample` is called, and otherwise only `values`.
-template <class Sample, class Target, Method method, bool is_exact>
+template <class Sample, class Target, Method method>
 class Cell {
   static_assert(method == Method::nearest || method == Method::bilinear || method == Method::bicubic ||
                     method == Method::ddt || method == Method::ddt_cubic,
@@ -22,17 +22,19 @@ class Cell {
  public:
   static constexpr int fraction_bits = method == Method::nearest ? 0 : fraction_bits_of<Sample>;
 
-  GPUMESH_INLINE Cell(const Reader<Sample>& reader, Place x, Place y, bool falling)
+  // An inner cell has all its four corners in the image.
+  GPUMESH_INLINE Cell(const Reader<Sample>& reader, Place x, Place y, bool falling, bool is_inner = false)
       : reader_(reader), x_(x.fraction), y_(y.fraction), u_(x_ * unit), v_(y_ * unit), falling_(falling) {
     if constexpr (before == 0) {
-      // In float32, ddt sees the cell upside down from its lower triangle, and so has one formula.
-      const bool is_flipped =
-          method == Method::ddt && !is_exact && float(v_) > (falling ? float(u_) : 1.0f - float(u_));
+      // ddt sees the cell upside down from its lower triangle, and so has one formula. Fractions are exact.
+      const bool is_flipped = method == Method::ddt && y_ > (falling ? x_ : one - x_);
       const char* top = reader.row(y.cell) + reader.column(x.cell);
-      const char* bottom = top + (y.cell < reader.images.height - 1 ? reader.images.row_stride : 0);
+      const char* bottom =
+          top + (is_inner || y.cell < reader.images.height - 1 ? reader.images.row_stride : 0);
       rows_[0] = is_flipped ? bottom : top, rows_[1] = is_flipped ? top : bottom;
-      columns_[0] = 0, columns_[1] = x.cell < reader.images.width - 1 ? reader.images.pixel_stride : 0;
-      v_ = is_flipped ? 1.0f - float(v_) : float(v_), falling_ = falling != is_flipped;
+      columns_[0] = 0,
+      columns_[1] = is_inner || x.cell < reader.images.width - 1 ? reader.images.pixel_stride : 0;
+      y_ = is_flipped ? one - y_ : y_, v_ = y_ * unit, falling_ = falling != is_flipped;
     } else {
       // ddt-cubic sees the cell mirrored, with its triangle's right angle at the top left, so that it has fixed
       // taps.
@@ -50,13 +52,13 @@ class Cell {
 
   // Value i is of channel last_channel - i, or of channel 0 once those run out.
   template <int count>
-  GPUMESH_INLINE void values(int last_channel, Value (&results)[count]) const {
+  GPUMESH_INLINE void values(int last_channel, Blend (&results)[count]) const {
     Value corners[count][4];  // all loaded before any is used, so that their waits overlap
 #pragma unroll
     for (int i = 0; i < count; ++i) {
       const int channel = max(last_channel - i, 0);
-      if (method == Method::bicubic) results[i] = bicubic(channel);
-      if (method == Method::ddt_cubic) results[i] = ddt_cubic(channel);
+      if (method == Method::bicubic) results[i] = unclamped(bicubic(channel));
+      if (method == Method::ddt_cubic) results[i] = unclamped(ddt_cubic(channel));
 #pragma unroll
       for (int corner = 0; corner < 4 && before == 0; ++corner)
         corners[i][corner] = tap(corner % 2, corner / 2, channel);
@@ -69,7 +71,7 @@ class Cell {
       const Value value = advance_by(top, v_, slope, y_);
       results[i] = is_floating<Sample> || is_floating<Target> || reader_.has_alpha
                        ? within(float(value), float(p), float(q), float(r), float(z))
-                       : value;
+                       : unclamped(value);
     }
   }
 
@@ -77,13 +79,16 @@ class Cell {
   GPUMESH_INLINE Sample exact_sample(int channel) const {
     const auto corner = [&](int right, int down) { return reader_.sample(pixel(right, down), channel); };
     if (method == Method::nearest) return corner(0, 0);
-    const int twist = falling_ ? min(x_, y_) : max(x_ + y_ - 256, 0);
-    const int p = corner(0, 0), q = corner(1, 0), r = corner(0, 1), z = corner(1, 1);
-    return (128 + p * (256 - x_ - y_ + twist) + q * (x_ - twist) + r * (y_ - twist) + z * twist) >> 8;
+    // The triangle is the top side and one corner of the bottom, which takes its weight from the one above.
+    const int p = corner(0, 0), q = corner(1, 0);
+    const int third = reader_.sample(rows_[1] + (falling_ ? columns_[1] : 0), channel);
+    const int of_q = falling_ ? x_ - y_ : x_, of_p = one - y_ - of_q;
+    return (hoisted(p * of_p + one / 2) + q * of_q + third * y_) >> fraction_bits;
   }
 
  private:
-  static constexpr float unit = 1.0f / (1 << fraction_bits);
+  static constexpr int one = 1 << fraction_bits;
+  static constexpr float unit = 1.0f / one;
 
   static GPUMESH_INLINE int step(int cell, int tap, bool mirrored, int size) {
     const int offset = tap - before;
@@ -106,9 +111,13 @@ class Cell {
   }
 
   // CornerRange's clamp.
-  static GPUMESH_INLINE Value within(float value, float p, float q, float r, float z) {
+  static GPUMESH_INLINE Blend within(float value, float p, float q, float r, float z) {
     const float clamped = least(most(value, least(least(p, q), least(r, z))), most(most(p, q), most(r, z)));
-    return is_floating<Sample> && value != value ? value : clamped;
+    return {clamped, is_floating<Sample> && value != value};
+  }
+
+  static GPUMESH_INLINE Blend unclamped(Value value) {
+    return {float(value), is_floating<Sample> && float(value) != float(value)};
   }
 
   GPUMESH_INLINE Value bicubic(int channel) const {

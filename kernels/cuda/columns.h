@@ -126,12 +126,12 @@ class ValueColumn {
       const Value start = is_lower ? bottoms_[c].at_u : cell.top;
       const Value moved = start + share * (is_right ? cell.right_slope : cell.left_slope);
       const float value = float(is_wild && row.v == 0.0f ? start : moved);
-      const float clamped = clamps ? least(most(value, cell.least), cell.most) : value;
-      const bool is_nan = is_wild && value != value;
+      const Blend blend{clamps ? least(most(value, cell.least), cell.most) : value,
+                        is_wild && value != value};
       if constexpr (has_alpha)
-        results[c] = reader.template to_sample<Target>(is_nan ? value : clamped, c, weight);
+        results[c] = reader.template to_sample<Target>(blend.value(), c, weight);
       else
-        results[c] = narrow<Target>(clamped, is_nan, reader.mask);
+        results[c] = narrow<Target>(blend.clamped, blend.is_nan, reader.mask);
     }
   }
 

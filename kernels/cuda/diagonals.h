@@ -52,13 +52,13 @@ GPUMESH_INLINE float light_at(const Reader<Sample>& reader, const Format& format
 }
 
 // The lights of four pixels of a row from x on, for any layout. Beside the image its outer pixels repeat.
-// The loop is kept, and the lights move through it, because this is the rare way and unrolled it is long.
-template <class Sample>
+// They move through the array, so that the loop can be kept where any number of channels makes it long.
+template <bool unrolled, class Sample>
 GPUMESH_INLINE Lights<float> lights_at(const Reader<Sample>& reader, const Format& format, const char* row,
                                        int x) {
   Lights<float> lights{};
-#pragma unroll 1
-  for (const int end = x + 4; x < end; ++x) {
+#pragma unroll(unrolled ? 4 : 1)
+  for (int pixel = 0; pixel < 4; ++pixel, ++x) {
     for (int i = 0; i < 3; ++i) lights.of[i] = lights.of[i + 1];
     lights.of[3] = light_at(reader, format, row + reader.column(min(max(x, 0), reader.images.width - 1)));
   }
@@ -156,18 +156,20 @@ GPUMESH_INLINE unsigned decide(Rule rule, unsigned above, unsigned level, unsign
 }
 
 // One cell's diagonal, straight from the sixteen pixels round it: for a cell that no patch holds.
-template <class Sample>
+template <bool unrolled, class Sample>
 GPUMESH_INLINE bool falls_alone(const Reader<Sample>& reader, const Format& format, Rule rule, int x, int y) {
   const int width = reader.images.width, height = reader.images.height;
+  if (x == width - 1 || y == height - 1) return false;  // no cell begins there
   Digester<float, true> digester(rule, x - 1, width, height);
   unsigned above = 0, level = 0, below = 0;
 #pragma unroll 1
   for (int row = y - 1; row <= y + 2; ++row) {
-    const Lights<float> lights = lights_at(reader, format, reader.row(min(max(row, 0), height - 1)), x - 1);
+    const Lights<float> lights =
+        lights_at<unrolled>(reader, format, reader.row(min(max(row, 0), height - 1)), x - 1);
     above = level, level = below, below = digester.digest(lights, row - 1);
     digester.descend(lights);
   }
-  return x < width - 1 && y < height - 1 && (decide(rule, above, level, below) & 1);
+  return decide(rule, above, level, below) & 1;
 }
 
 }  // namespace gpumesh

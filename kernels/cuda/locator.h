@@ -22,10 +22,20 @@ struct Spot {
   bool inside;
 };
 
+// A point before the border has had its say.
+struct Sighting {
+  long long x, y;  // positions, or the cursor's sums where `plain` came straight from those
+  Spot plain;
+};
+
 // A point of the target. Under an affine map it carries the sums of the coefficients, with `rounding_halves`.
 struct Cursor {
   int column, row;
   long long x, y;
+
+  GPUMESH_INLINE void operator+=(const Cursor& stride) {
+    column += stride.column, x += stride.x, y += stride.y;
+  }
 };
 
 // Most cards do float64 at a 32nd or a 64th of the rate of float32. So for a perspective a block first works
@@ -63,20 +73,18 @@ class Locator {
             words_[3] * column + (words_[4] * row + (words_[5] + halves))};
   }
 
-  GPUMESH_INLINE void advance(Cursor& cursor, int columns) const {
-    cursor.column += columns, cursor.x += words_[0] * columns, cursor.y += words_[3] * columns;
+  // From one cursor to the one so many columns on.
+  GPUMESH_INLINE Cursor stride(int columns) const {
+    return {columns, 0, hoisted(words_[0] * columns), hoisted(words_[3] * columns)};
   }
 
-  // The place of a point outside the source is only found on request.
-  template <bool with_outside = false>
-  GPUMESH_INLINE Spot locate(const Cursor& cursor) const {
+  GPUMESH_INLINE Sighting sight(const Cursor& cursor) const {
     const int column = cursor.column, row = cursor.row;
     Position x, y;
     bool inside = true;
     if (placing_.map == Map::affine) {
-      if (const Spot plain{place_in(cursor.x), place_in(cursor.y), true};
-          placing_.refinement == 1 && is_plain(plain))
-        return plain;
+      if (placing_.refinement == 1)
+        return {cursor.x, cursor.y, {place_in(cursor.x), place_in(cursor.y), true}};
       x = from_fixed(cursor.x - halves), y = from_fixed(cursor.y - halves);
     } else if (placing_.map == Map::float32_field) {
       const float2 point = field_at<float, float2>(column, row);
@@ -87,9 +95,27 @@ class Locator {
       x = from_double(point.x, inside), y = from_double(point.y, inside);
     }
     x = refine_position(x, placing_.refinement), y = refine_position(y, placing_.refinement);
-    const Spot plain{split_position(x, fraction_bits), split_position(y, fraction_bits), inside};
-    if ((placing_.map != Map::affine || placing_.refinement != 1) && is_plain(plain)) return plain;
+    return {x, y, {split_position(x, fraction_bits), split_position(y, fraction_bits), inside}};
+  }
+
+  // Most points lie between the outer centres, where only `wrap` has a say and 32 bits tell so.
+  GPUMESH_INLINE bool is_plain(const Spot& spot) const {
+    return unsigned(spot.x.cell) < plain_columns_ && unsigned(spot.y.cell) < plain_rows_;
+  }
+
+  GPUMESH_INLINE Spot locate(const Cursor& cursor) const {
+    const Sighting seen = sight(cursor);
+    return is_plain(seen.plain) ? seen.plain : through_border(seen);
+  }
+
+  // The place of a point outside the source is only found on request.
+  template <bool with_outside = false>
+  GPUMESH_INLINE Spot through_border(const Sighting& seen) const {
+    const bool has_sums = placing_.map == Map::affine && placing_.refinement == 1;
+    const Position x = has_sums ? from_fixed(hoisted(seen.x) - halves) : seen.x;
+    const Position y = has_sums ? from_fixed(hoisted(seen.y) - halves) : seen.y;
     const int width = tile_.source.width, height = tile_.source.height;
+    bool inside = seen.plain.inside;
     if (placing_.border == Border::constant) inside &= is_inside(x, width) & is_inside(y, height);
     if (!with_outside && !inside) return {{}, {}, false};
     return {split_position(fold(x, width, placing_.border, placing_.margin), fraction_bits),
@@ -103,11 +129,6 @@ class Locator {
     const int low = sum >> (coefficient_bits - fraction_bits);
     return {fraction_bits <= 8 ? low >> fraction_bits : int(sum >> coefficient_bits),
             low & ((1 << fraction_bits) - 1)};
-  }
-
-  // Most points lie between the outer centres, where only `wrap` has a say and 32 bits tell so.
-  GPUMESH_INLINE bool is_plain(const Spot& spot) const {
-    return unsigned(spot.x.cell) < plain_columns_ && unsigned(spot.y.cell) < plain_rows_;
   }
 
   // What from_real gives, without float64: scaling by a power of two is exact.

@@ -93,7 +93,7 @@ class QuadLoader {
         gather(first, words);
       unpack(words, quad);
     } else {
-      quad.lights = lights_at(reader_, format_, first - reader_.column(x_), x_);
+      quad.lights = lights_at<false>(reader_, format_, first - reader_.column(x_), x_);
     }
     return quad;
   }

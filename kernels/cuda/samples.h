@@ -102,6 +102,14 @@ GPUMESH_INLINE Sample narrow(float value, bool is_nan, unsigned mask = all_sampl
   }
 }
 
+// A blend that has been clamped to its corners. A clamp loses a NaN, so that is noted beside it.
+struct Blend {
+  float clamped;
+  bool is_nan;
+
+  GPUMESH_INLINE float value() const { return is_nan ? __uint_as_float(0x7fc00000) : clamped; }
+};
+
 // The inverse of `widen`. Floats keep one NaN and one zero, as `canonical` has it.
 template <class Sample>
 GPUMESH_INLINE Sample to_stored(float value, unsigned mask = all_sample_bits) {

@@ -21,6 +21,9 @@ class StripWriter {
   static constexpr int row_samples = strip_width * plane_channels, row_bytes = row_samples * sizeof(Sample);
   // Rows that would begin in the same bank are moved apart.
   static constexpr int pitch = row_bytes + (row_bytes % 128 == 0 ? chunk_bytes : 0);
+  static constexpr int chunks_across = row_bytes / chunk_bytes,
+                       chunks = planes * strip_height * chunks_across;
+  static constexpr int turns = (chunks + warp_size - 1) / warp_size;
 
  public:
   struct alignas(chunk_bytes) Memory {
@@ -37,13 +40,15 @@ class StripWriter {
     const long long plane_stride = planes > 1 ? target.channel_stride : 0;
     aligned_ = hoisted(
         int(is_aligned(reinterpret_cast<long long>(column_) | target.row_stride | plane_stride | bytes_)));
+    const int x = lane_ % step_width, y = lane_ / step_width;
+    first_ = is_staged ? hoisted_shared(memory_->rows[0][y] + x * plane_channels * sizeof(Sample))
+                       : hoisted_global(column_ + y * target.row_stride + x * target.pixel_stride);
+    if (is_staged && turns == 1) own_chunk_ = hoisted_chunk(0);
   }
 
   // Where a lane's pixel of the first step goes, and how far it is to that of the next.
   GPUMESH_INLINE char* first_pixel(int top) const {
-    const int x = lane_ % step_width, y = lane_ / step_width;
-    if (is_staged) return memory_->rows[0][y] + x * plane_channels * sizeof(Sample);
-    return column_ + unsigned(top + y) * target_.row_stride + x * target_.pixel_stride;
+    return is_staged ? first_ : first_ + unsigned(top) * target_.row_stride;
   }
   GPUMESH_INLINE long long step() const {
     return step_width * (is_staged ? plane_channels * sizeof(Sample) : target_.pixel_stride);
@@ -70,17 +75,27 @@ class StripWriter {
     return corner + (row * target_.row_stride + plane * target_.channel_stride);
   }
 
+  // A lane's 16 bytes in one turn. One that it must not store is in a row beyond the strip.
+  struct Chunk {
+    const uint4* from;
+    long long to;
+    int row;
+  };
+
+  GPUMESH_INLINE Chunk hoisted_chunk(int turn) const {
+    const unsigned chunk = turn * warp_size + lane_, byte = chunk % chunks_across * chunk_bytes;
+    const unsigned row = chunk / chunks_across % strip_height;
+    const unsigned plane = planes > 1 ? chunk / chunks_across / strip_height : 0;
+    return {hoisted_shared(reinterpret_cast<const uint4*>(memory_->rows[plane][row] + byte)),
+            hoisted(row * target_.row_stride + plane * target_.channel_stride + byte),
+            hoisted(chunk < chunks && byte < bytes_ ? int(row) : strip_height)};
+  }
+
   GPUMESH_INLINE void copy_chunks(char* corner, int rows) const {
-    constexpr unsigned across = row_bytes / chunk_bytes, count = planes * strip_height * across;
 #pragma unroll
-    for (unsigned first = 0; first < count; first += warp_size) {
-      const unsigned chunk = first + lane_, byte = chunk % across * chunk_bytes;
-      const unsigned row = chunk / across % strip_height,
-                     plane = planes > 1 ? chunk / across / strip_height : 0;
-      if (chunk < count && row < rows && byte < bytes_)
-        *reinterpret_cast<uint4*>(row_of(corner, plane, row) + byte) =
-            *reinterpret_cast<const uint4*>(memory_->rows[plane][row] + byte);
-    }
+    for (int turn = 0; turn < turns; ++turn)
+      if (const Chunk chunk = turns == 1 ? own_chunk_ : hoisted_chunk(turn); chunk.row < rows)
+        *reinterpret_cast<uint4*>(corner + chunk.to) = *chunk.from;
   }
 
   GPUMESH_INLINE void copy_samples(char* corner, int rows) const {
@@ -99,6 +114,8 @@ class StripWriter {
   const unsigned bytes_;  // of a row of one plane
   Memory* const memory_;
   int aligned_;
+  char* first_;
+  Chunk own_chunk_;  // where there is one turn
 };
 
 }  // namespace gpumesh

@@ -30,15 +30,18 @@ constexpr int group = group_size<CHANNELS>;
 constexpr int blocks_per_processor = method == Method::ddt_cubic || method == Method::bicubic ? 2 : 4;
 
 // These need no floats.
-constexpr bool is_exact =
+[[maybe_unused]] constexpr bool is_exact =
     method == Method::nearest || (method == Method::ddt && Source::is_bytes && SUPERSAMPLE == 1);
-using SourceCell = Cell<Sample, Target, method, is_exact>;
+using SourceCell = Cell<Sample, Target, method>;
+// An inner cell gets code of its own, without the checks that the others need.
+[[maybe_unused]] constexpr bool has_short_way =
+    (method == Method::ddt || method == Method::bilinear) && Source::is_known;
 using OwnTile = Tile<Sample, Target>;
 using OwnLocator = Locator<OwnTile, SourceCell::fraction_bits,
                            MAP == int(Map::perspective) && SUPERSAMPLE == 1 ? tile_side : 0>;
 using Writer = StripWriter<Target, CHANNELS, Staging::STAGING>;
 constexpr int patch_bytes =
-    block_shared_bytes - warps * sizeof(Writer::Memory) - sizeof(OwnLocator::Terms) - 16;
+    block_shared_bytes - warps * sizeof(Writer::Memory) - sizeof(OwnLocator::Terms) - 128;
 using SourcePatch = Patch<Source, has_patch ? patch_bytes / 4 : 1, false>;
 
 // It mirrors _SETTINGS in gpumesh/backends/cuda/warp.py.
@@ -57,12 +60,14 @@ struct Sampler {
   const Reader reader;
   const Target* long_fill;  // (C,), or null for zeros
   Decided decided;
+  unsigned plain_rows;  // of those; none under `wrap`, which moves every point
 
   GPUMESH_INLINE bool falls(int x, int y) const {
     if constexpr (has_patch)
       if (settings.diagonals != Diagonals::given)
-        return decided.has(x, y) ? decided.falls(x, y)
-                                 : falls_alone(reader, settings.format, Rule(settings.diagonals), x, y);
+        return decided.has(x, y, decided.rows)
+                   ? decided.falls(x, y)
+                   : falls_alone<Source::is_known>(reader, settings.format, Rule(settings.diagonals), x, y);
     return has_diagonals && tile.falls(y, x);
   }
 
@@ -91,20 +96,40 @@ struct Sampler {
   // Calls put(channel, sample) for each channel of a target pixel.
   template <class Put>
   GPUMESH_INLINE void sample(const Cursor& pixel, Put put) const {
-    if constexpr (is_exact)
-      sample_exactly(pixel, put);
-    else
-      sample_values(pixel, put);
+    if constexpr (method != Method::nearest && SUPERSAMPLE != 1) {
+      supersample(pixel, put);
+    } else {
+      const Sighting seen = locator.sight(pixel);
+      const Place x = seen.plain.x, y = seen.plain.y;
+      const bool is_plain =
+          has_short_way && has_patch ? decided.has(x.cell, y.cell, plain_rows) : locator.is_plain(seen.plain);
+      if (has_short_way && is_plain && seen.plain.inside) {
+        const bool falling = has_patch ? decided.falls(x.cell, y.cell) : falls(x.cell, y.cell);
+        return put_cell({reader, x, y, falling, true}, put);
+      }
+      const Spot spot = !has_short_way && is_plain ? seen.plain : locator.through_border(seen);
+      spot.inside ? put_cell(cell_at(spot), put) : put_fill(put);
+    }
   }
 
   template <class Put>
-  GPUMESH_INLINE void sample_exactly(const Cursor& pixel, Put put) const {
-    const Spot spot = locator.locate(pixel);
-    if (!spot.inside) return put_fill(put);
-    const SourceCell cell = cell_at(spot);
+  GPUMESH_INLINE void put_cell(const SourceCell& cell, Put put) const {
+    [[maybe_unused]] Value weight = 0.0f;
     for_each_group<CHANNELS>(reader.images.channels, [&](int last_channel) {
-      Sample samples[group];
-      for (int i = 0; i < group; ++i) samples[i] = cell.exact_sample(max(last_channel - i, 0));
+      Target samples[group];
+      if constexpr (is_exact) {
+        for (int i = 0; i < group; ++i) samples[i] = cell.exact_sample(max(last_channel - i, 0));
+      } else {
+        Blend blends[group];
+        cell.values(last_channel, blends);
+        for (int i = 0; i < group; ++i) {
+          const float unsigned_zero =
+              is_floating<Target> ? float(Real(blends[i].clamped) + 0.0f) : blends[i].clamped;
+          samples[i] = reader.has_alpha ? reader.template to_sample<Target>(blends[i].value(),
+                                                                            max(last_channel - i, 0), weight)
+                                        : narrow<Target>(unsigned_zero, blends[i].is_nan, reader.mask);
+        }
+      }
       for (int i = 0; i < group; ++i)
         if (i <= last_channel) put(last_channel - i, samples[i]);
     });
@@ -120,30 +145,25 @@ struct Sampler {
 
   // The mean of a pixel's points is the first plus the mean of the differences from it, taken row by row.
   template <class Put>
-  GPUMESH_INLINE void sample_values(const Cursor& pixel, Put put) const {
+  GPUMESH_INLINE void supersample(const Cursor& pixel, Put put) const {
     const int side = settings.placing.supersample;
     Value weight = 0.0f;
     for_each_group<CHANNELS>(reader.images.channels, [&](int last_channel) {
       Value first[group], total[group] = {};
       bool any_inside = false;
-      if (SUPERSAMPLE == 1) {
-        const Spot spot = locator.locate(pixel);
-        if ((any_inside = spot.inside)) cell_at(spot).values(last_channel, first);
-      } else {
 #pragma unroll 1
-        for (int point = 0; point < side * side; ++point) {
-          const Spot spot =
-              locator.locate(locator.at(pixel.column * side + point % side, pixel.row * side + point / side));
-          any_inside |= spot.inside;
-          Value values[group];
-          if (spot.inside) cell_at(spot).values(last_channel, values);
-          for (int i = 0; i < group; ++i) {
-            const Value value = spot.inside ? values[i] : fill_value(max(last_channel - i, 0));
-            if (point == 0)
-              first[i] = value;
-            else
-              total[i] = total[i] + (value - first[i]);
-          }
+      for (int point = 0; point < side * side; ++point) {
+        const Spot spot =
+            locator.locate(locator.at(pixel.column * side + point % side, pixel.row * side + point / side));
+        any_inside |= spot.inside;
+        Blend blends[group];
+        if (spot.inside) cell_at(spot).values(last_channel, blends);
+        for (int i = 0; i < group; ++i) {
+          const Value value = spot.inside ? Value(blends[i].value()) : fill_value(max(last_channel - i, 0));
+          if (point == 0)
+            first[i] = value;
+          else
+            total[i] = total[i] + (value - first[i]);
         }
       }
       if (!any_inside) return put_fill(put);
@@ -164,7 +184,7 @@ struct Sampler {
     if constexpr (has_patch) {
       if (settings.diagonals == Diagonals::given) return rows;
       const int width = min(tile_side, tile.target.width - tile.left);
-      decided.rows = 0;
+      decided.rows = plain_rows = 0;
 #pragma unroll 1
       for (;; rows = (rows + least_rows) / (2 * least_rows) * least_rows) {
         const Box box = footprint(locator, tile.left, top, width, rows, settings.placing.border,
@@ -173,7 +193,8 @@ struct Sampler {
           const SourcePatch patch(memory, box);
           __syncthreads();  // the last patch has been read
           patch.build(tile, reader, settings.format, settings.diagonals);
-          decided.take(patch, box);
+          decided.take(patch, box, tile.source.width, tile.source.height);
+          plain_rows = hoisted(settings.placing.border == Border::wrap ? 0 : decided.rows);
           break;
         }
         if (rows <= least_rows) break;
@@ -191,8 +212,10 @@ extern "C" __global__ void __launch_bounds__(block_size, blocks_per_processor)
   __shared__ SourcePatch::Memory patch_memory;
   __shared__ Writer::Memory staged[warps];
   __shared__ OwnLocator::Terms terms;
+  static_assert(sizeof patch_memory + sizeof staged + sizeof terms <= block_shared_bytes);
   OwnTile tile = find_tile(few, table, table_size);
   tile.hoist();
+  if (PLANAR) tile.source.pixel_stride = sizeof(Sample);
   Placing& placing = settings.placing;
   placing.map = setting<MAP>(placing.map), placing.supersample = setting<SUPERSAMPLE>(placing.supersample);
   placing.refinement = setting<REFINEMENT>(placing.refinement);
@@ -205,6 +228,8 @@ extern "C" __global__ void __launch_bounds__(block_size, blocks_per_processor)
   const int first_x = hoisted(left + lane % step_width),
             end_x = hoisted(min(left + strip_width, tile.target.width));
   const int bottom = min(tile.top + tile.tile_height, tile.target.height);
+  const Cursor stride = sampler.locator.stride(step_width);
+  const int row_in_strip = hoisted(lane / step_width);
   const Writer writer(tile.target, left, staged[warp]);
 #pragma unroll 1
   for (int top = tile.top, end; top < bottom; top = end) {
@@ -213,11 +238,11 @@ extern "C" __global__ void __launch_bounds__(block_size, blocks_per_processor)
 #pragma unroll 1
     for (int strip = top + warp / strips_across * strip_height; strip < end;
          strip += warps / strips_across * strip_height) {
-      const int y = strip + lane / step_width;
+      const int y = strip + row_in_strip;
       char* pixel = writer.first_pixel(strip);
       Cursor cursor = sampler.locator.at(y < end ? first_x : end_x, y);
 #pragma unroll 1
-      for (; cursor.column < end_x; sampler.locator.advance(cursor, step_width), pixel += writer.step())
+      for (; cursor.column < end_x; cursor += stride, pixel += writer.step())
         sampler.sample(cursor, [&](int channel, Target sample) { writer.put(pixel, channel, sample); });
       writer.flush(strip, min(strip_height, end - strip));
     }

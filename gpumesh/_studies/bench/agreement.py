@@ -158,6 +158,8 @@ def _of_each_build() -> Iterator[tuple[str, Check]]:
         yield f"Mesh.render, {interpolant}, subnormals", _check(faint.render, interpolant=interpolant)
     for channels in (1, 2, 4, 5):
         yield f"resize of {channels} channels", _check(gm.resize, _images(channels=channels), scale=1.5)
+    large_frame = sample_frame((240, 320), "uint16")
+    yield "large P010 frame", _check(_scale_frame, large_frame, pixel_format="p010le")
     yield "warp by a float64 field", _check(gm.warp, _images(), _field("float64"))
     for dtype in ("uint8", "uint16", "float16", "float32"):
         large = partial(_check, layout="NCHW")

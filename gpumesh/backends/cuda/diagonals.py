@@ -10,10 +10,10 @@ from gpumesh.backends.cuda.arrays import empty, upload
 from gpumesh.backends.cuda.launch import Defines, Kernel, Pointer, blocks, launch
 from gpumesh.backends.cuda.samples import FORMAT, sample_format, sample_type
 from gpumesh.backends.cuda.tasks import THREADS, UNKNOWN, Task, launch_tasks, tiled_kernel
-from gpumesh.backends.jobs import RULES, Array, Sampler, bits_shape
+from gpumesh.backends.jobs import Array, Sampler, bits_shape
 
 # Where a kernel gets its diagonals, as enum Diagonals has it: by a rule, from the task's bits, or not at all.
-ORIGINS = (*RULES, "given", "none")
+ORIGINS = ("basic", "vote", "overlap", "given", "none")
 
 DIAGONALS = tiled_kernel(
     "diagonals.cu",
@@ -33,7 +33,7 @@ _TILE = (32, 7)  # rows and words, as in diagonals.cu
 def find_diagonals(batches: Sequence[Array], sampler: Sampler) -> list[Array]:
     """The packed diagonals of each batch, in one launch for them all."""
     work = [Task(images, empty((*bits_shape(images), 1), np.uint32), _TILE) for images in batches]
-    rule = RULES.index(sampler.rule)
+    rule = ORIGINS.index(sampler.rule)
     defines: Defines = {
         "SOURCE": sample_type(batches[0].dtype),
         "DIAGONALS": rule if tasks.is_large(work) else UNKNOWN,

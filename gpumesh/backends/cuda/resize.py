@@ -37,7 +37,8 @@ class _Build(NamedTuple):
 @cache
 def _build(is_bytes: bool, channels: int, planar: bool, target_size: int) -> _Build | None:
     """None where a thread's pixels would not be whole words, or would leave the patch no room."""
-    columns = 4 if is_bytes or channels == 1 else 2  # as many as keep their cells in registers
+    # As many as keep their cells in registers.
+    columns = 4 if is_bytes or channels == 1 else 1 if channels == 4 or target_size == 8 else 2
     run_bytes = columns * target_size * (1 if planar else channels)
     if run_bytes % 4 or run_bytes > 32:
         return None
@@ -111,7 +112,7 @@ def _resize(jobs: Sequence[Job], sampler: Sampler, build: _Build) -> None:
     defines = {
         **type_defines(jobs[0]),
         **build.defines,
-        "INTERLEAVED": build.channels > 1 and all(is_interleaved(job.source) for job in jobs),
+        "INTERLEAVED": build.channels > 1 and tasks.all_interleaved([job.source for job in jobs]),
         "ALPHA": bool(sampler.opaque),
         "DIAGONALS": ORIGINS.index("none" if sampler.method == "bilinear" else origin),
     }

@@ -121,6 +121,10 @@ def all_interleaved(batches: Sequence[Array]) -> bool:
     )
 
 
+def all_planar(batches: Sequence[Array]) -> bool:
+    return all(map(is_planar, {(each.strides[2], each.shape[2] == 1): each for each in batches}.values()))
+
+
 def is_planar(images: Array) -> bool:
     """Whether each row of each channel is packed samples."""
     return bool(images.shape[2] == 1 or images.strides[2] == images.itemsize)

@@ -28,7 +28,7 @@ _SETTINGS = np.dtype(
     align=True,
 )
 _FIXABLE = ("MAP", "SUPERSAMPLE", "REFINEMENT", "DIAGONALS")
-_ANY_SETTINGS: Defines = {**dict.fromkeys(_FIXABLE, UNKNOWN), "STAGING": "none"}
+_ANY_SETTINGS: Defines = {**dict.fromkeys(_FIXABLE, UNKNOWN), "STAGING": "none", "PLANAR": False}
 _TILE, _SMALL_TILE = (64, 64), (16, 64)  # a small job needs more blocks to fill the card
 _SECTOR_BYTES, _STEP_WIDTH = 32, 8  # a warp stores rows of so many pixels: kernels/cuda/strips.h
 _MOST_STAGED_PIXEL_BYTES = 16
@@ -95,6 +95,7 @@ def _launch(alike: Sequence[Task], kind: int, origin: int, sampler: Sampler) -> 
     if tasks.is_large(alike):
         fixed = (kind, 1 if sampler.supersample == 1 else UNKNOWN, sampler.refinement, origin)
         defines.update(zip(_FIXABLE, fixed, strict=True), STAGING=_staging(alike))
+        defines["PLANAR"] = tasks.all_planar([task.source for task in alike])
     else:
         defines.update(_ANY_SETTINGS, MAP=_AFFINE if kind == _AFFINE else UNKNOWN)  # keeps float64 out
     short_fill, long_fill = _fill(sampler.fill)
@@ -122,9 +123,10 @@ def _fill(fill: Array) -> tuple[Array, Array]:
 
 def _staging(alike: Sequence[Task]) -> str:
     """How a strip waits in shared memory for wide stores, if it needs to and the targets' rows allow them."""
-    channels, size = alike[0].target.shape[3], alike[0].target.itemsize
+    targets = [task.target for task in alike]
+    channels, size = targets[0].shape[3], targets[0].itemsize
     if channels * size > _MOST_STAGED_PIXEL_BYTES:
         return "none"
-    if all(tasks.is_planar(task.target) for task in alike):
+    if tasks.all_planar(targets):
         return "planar" if _STEP_WIDTH * size < _SECTOR_BYTES else "none"
-    return "interleaved" if all(tasks.is_interleaved(task.target) for task in alike) else "none"
+    return "interleaved" if tasks.all_interleaved(targets) else "none"

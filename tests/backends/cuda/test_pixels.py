@@ -118,6 +118,7 @@ def test_a_pixel_mesh_is_sampled_with_its_own_diagonals(dtype, place):
     [
         (gm.resize, awkward((3, 20, 150)), [(41, 290)], {"layout": "CHW"}),
         (gm.resize, noise((20, 150, 4)), [(27, 304)], {"alpha": True, "method": "ddt-cubic"}),
+        (gm.resize, awkward((20, 70, 4)), [(43, 150)], {"alpha": True, "rule": "overlap"}),
         (gm.resize, noise((40, 700, 3)), [(13, 270)], {}),
         (gm.warp, noise((30, 150, 3)), [TURN], {"fill": (1, 2, 3)}),
         (gm.warp, noise((30, 150, 5), np.uint16), [TILT], {"border": "reflect", "supersample": 2}),

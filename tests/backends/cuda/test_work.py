@@ -19,8 +19,8 @@ MOST_INSTRUCTIONS = {
     "float16 ×2, NCHW": 100,
     "NV12 ×2": 40,
     "P010 ×2": 70,
-    "uint8 affine, a matrix for each image": 190,
-    "float32 affine, a matrix for each image": 260,
+    "uint8 affine, a matrix for each image": 155,
+    "float32 affine, a matrix for each image": 225,
     "Mixed sizes to 224×224, area": 200,
 }
 T4_SHARED_BYTES = 64 << 10
@@ -106,4 +106,4 @@ def test_a_sweep_needs_few_builds(monkeypatch):
         image = cupy.empty((side, side, 3) if layout == "HWC" else (3, side, side), dtype)
         for call, given in itertools.product(calls, [image, [image, image]]):
             call(given, layout=layout)
-    assert 18 <= len(builds) <= 25
+    assert len(builds) == 24
