@@ -59,14 +59,22 @@ GPUMESH_INLINE Bytes leans_of(const uint16_t* top, const uint16_t* bottom, int s
   return narrow(half(0), half(short_lanes));
 }
 
+// Packing within blocks leaves four words of each quarter `lanes / 4` apart.
+constexpr int quarters_in_order(int word) { return word % (lanes / 4) * 4 + word / (lanes / 4); }
+
 GPUMESH_INLINE Bytes leans_of(const float* top, const float* bottom, int span) {
-  const auto quarter = [&](int x) {
+  const auto quarter = [&](int index) {
     const auto step = [&](const float* from, const float* to) {
-      return magnitude(load<Floats>(from + x) - load<Floats>(to + x));
+      return magnitude(load<Floats>(from + index * lanes) - load<Floats>(to + index * lanes));
     };
-    return lean<Ints>(step(top, bottom + span), step(top + span, bottom));
+    const Floats falling = step(top, bottom + span), rising = step(top + span, bottom);
+    if constexpr (vector_bytes == 64) return lean<Ints>(falling, rising);
+    return ((falling < rising) & leans_falling) |
+           ((rising < falling) & leans_rising);  // logic beats blending
   };
-  return narrow(narrow(quarter(0), quarter(lanes)), narrow(quarter(2 * lanes), quarter(3 * lanes)));
+  const Bytes packed =
+      narrow_in_blocks(narrow_in_blocks(quarter(0), quarter(1)), narrow_in_blocks(quarter(2), quarter(3)));
+  return Bytes(pick<quarters_in_order>(Ints(packed)));
 }
 
 // Each gives a mask of the `vector_bytes` cells whose leans start at `own`.

@@ -9,6 +9,8 @@
 //                 4            c0 c1 c2 c3        with the plane of signs before it
 #pragma once
 
+#include <new>
+
 #include "cpu/vector/rows.h"
 #include "cpu/vector/warp/footprint.h"
 
@@ -18,12 +20,12 @@ namespace gpumesh::GPUMESH_ISA {
 template <class Memory>
 Memory& thread_memory() {
   struct Owner {
-    void* memory = std::calloc(1, sizeof(Memory) + vector_bytes);
+    void* memory = std::calloc(1, sizeof(Memory) + alignof(Memory));
     ~Owner() { std::free(memory); }
   };
   static thread_local const Owner owner;
   if (!owner.memory) throw std::bad_alloc();
-  return *reinterpret_cast<Memory*>(round_up(reinterpret_cast<intptr_t>(owner.memory), vector_bytes));
+  return *reinterpret_cast<Memory*>(round_up(reinterpret_cast<intptr_t>(owner.memory), alignof(Memory)));
 }
 
 // In words. Each is an odd number of cache lines, which spreads rows and planes over the cache's sets.
