@@ -11,10 +11,10 @@ static __device__ long long thread_index() { return (long long)blockIdx.x * bloc
 
 extern "C" __global__ void count_bins(Surface surface, Bins bins) {
   if (thread_index() >= surface.triangle_count) return;
-  const Triangle t = load_triangle(surface, thread_index());
+  Triangle t = load_triangle(surface, thread_index());
   const bool faces_away = t.area() < 0;
-  const Triangle turned{{t.x[0], t.x[2], t.x[1]}, {t.y[0], t.y[2], t.y[1]}};
-  bins.tiles.each_under(faces_away ? turned : t, [&](long long tile) {
+  if (faces_away) t = {{t.x[0], t.x[2], t.x[1]}, {t.y[0], t.y[2], t.y[1]}};
+  bins.tiles.each_under(t, [&](long long tile) {
     faces_away ? atomicOr(bins.counts + tile, fold_bit) : atomicAdd(bins.counts + tile, 1);
   });
 }
