@@ -12,7 +12,7 @@ import shutil
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -121,7 +121,7 @@ class _Run:
         differs = earlier is not None and earlier.settings != self.header.settings
         if earlier and differs and not overwrite:
             raise ValueError(self._other_settings(earlier.settings))
-        self._find_sources(progress)
+        self.plan.add_sources(self._sources(progress))
         if differs:
             self._delete_outputs()
         elif earlier:
@@ -146,15 +146,13 @@ class _Run:
             f"choose another folder, or start again with {_OVERWRITE}"
         )
 
-    def _find_sources(self, progress: bool) -> None:
+    def _sources(self, progress: bool) -> Iterator[tuple[str, os.stat_result, int | None]]:
         with _bar(progress, desc="Listing", unit=" files", leave=False, delay=1) as bar:
             for name, kind, status, error in walk(self.source, self.target, self.selection):
                 if status and kind == "image":
-                    self.plan.add_source(name, status, MASK if self.selection.masks.match(name) else IMAGE)
-                elif status and kind == "other" and self.copy_others:
-                    self.plan.add_source(name, status, COPY)
+                    yield name, status, MASK if self.selection.masks.match(name) else IMAGE
                 elif status:
-                    self.plan.protect(status)
+                    yield name, status, COPY if kind == "other" and self.copy_others else None
                 elif kind == "error":
                     self.fail(name, error)
                 self.summary.not_images += kind in ("other", "special")
@@ -199,8 +197,9 @@ class _Run:
                     failed.append(_unwritten(outcome, error))
             return done
 
-        # First, or after a kill a new line could vouch for an old file.
-        ready = each_for_which(self._clear, [outcome for outcome in outcomes if outcome.staged])
+        ready = [outcome for outcome in outcomes if outcome.staged]
+        if not self.plan.is_empty:  # first, or after a kill a new line could vouch for an old file
+            ready = each_for_which(self._clear, ready)
         try:
             if ready:
                 self.journal.append(map(_record, ready))
@@ -330,7 +329,10 @@ def resize_folder(
     try:
         with exclusive(target), _staging_folder(target) as staging:
             ignores_case = staging.with_name(STAGING.upper()).exists()
-            with contextlib.closing(Plan(source, target, options, ignores_case=ignores_case)) as plan:
+            with os.scandir(target) as entries:
+                is_empty = all(entry.name == STAGING for entry in entries)
+            plan = Plan(source, target, options, ignores_case=ignores_case, is_empty=is_empty)
+            with contextlib.closing(plan):
                 header = Header(os.fspath(source.resolve()), _result_settings(recipe, options, selection))
                 run = _Run(source, target, plan, Journal(target), header, on_error, selection, copy_others)
                 run.prepare(overwrite, progress)

@@ -17,7 +17,7 @@ from gpumesh._base.atomic import atomic_write
 
 NAME = ".gpumesh-resume"
 VERSION = 1
-_ENCODER = json.JSONEncoder(separators=(",", ":"))
+_quoted = json.JSONEncoder().encode
 
 
 class Record(NamedTuple):
@@ -33,8 +33,9 @@ class Header(NamedTuple):
     settings: dict[str, Any]
 
 
-def _line(value: object) -> bytes:
-    return _ENCODER.encode(value).encode() + b"\n"
+def _line(record: Record) -> bytes:
+    source, target, size, mtime_ns, target_size = record
+    return f"[{_quoted(source)},{_quoted(target)},{size},{mtime_ns},{target_size}]\n".encode()
 
 
 def _record(line: bytes) -> Record | None:
@@ -75,7 +76,9 @@ class Journal:
 
     def rewrite(self, header: Header, records: Iterable[Record]) -> None:
         with atomic_write(self.path) as file:
-            file.write(_line({"version": VERSION, **header._asdict()}))
+            file.write(
+                json.dumps({"version": VERSION, **header._asdict()}, separators=(",", ":")).encode() + b"\n"
+            )
             file.writelines(map(_line, records))
 
     def append(self, records: Iterable[Record]) -> None:

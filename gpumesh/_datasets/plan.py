@@ -37,12 +37,20 @@ ORDER BY target IS NULL, source != wanted, source
 """
 
 
+def _stored(name: str) -> bytes:
+    return name.encode(*_AS_BYTES)
+
+
 class Plan:
-    def __init__(self, source: Path, target: Path, options: FileOptions, *, ignores_case: bool) -> None:
+    def __init__(
+        self, source: Path, target: Path, options: FileOptions, *, ignores_case: bool, is_empty: bool
+    ) -> None:
+        """`ignores_case` and `is_empty` speak of the output folder."""
         self._source, self._target, self._ignores_case = source, target, ignores_case
         self._format, self._mask_format = options.format, options.for_masks().format
         self._database = sqlite3.connect("")
         self._database.executescript(_TABLES)
+        self.is_empty = is_empty
         self.finished = self.remaining = self.in_the_way = 0  # the first counts only images
         self.first_in_the_way = ""
 
@@ -50,48 +58,60 @@ class Plan:
         self._database.close()
 
     def _run(self, statement: str, *values: object) -> sqlite3.Cursor:
-        return self._database.execute(
-            statement, [v.encode(*_AS_BYTES) if type(v) is str else v for v in values]
-        )
+        return self._database.execute(statement, [_stored(v) if type(v) is str else v for v in values])
 
     def _rows(self, query: str, *values: object) -> Iterator[list[Any]]:
         for row in self._run(query, *values):
             yield [value.decode(*_AS_BYTES) if type(value) is bytes else value for value in row]
 
-    def add_source(self, name: str, status: os.stat_result, role: int) -> None:
-        if role == MASK:
-            wanted = mask_name(name, self._mask_format)
-        else:
-            wanted = name if role == COPY else converted_name(name, self._format)
-        self._run(
-            "INSERT INTO sources VALUES (?, ?, ?, ?, ?)",
-            name,
-            wanted,
-            status.st_size,
-            status.st_mtime_ns,
-            role,
-        )
-        self.protect(status)
+    def add_sources(self, files: Iterable[tuple[str, os.stat_result, int | None]]) -> None:
+        """Each with its role. One that has none gets no output, but none may replace it either."""
 
-    def protect(self, status: os.stat_result) -> None:
-        """Note a file of the input, which no output may replace."""
-        self._run("INSERT OR IGNORE INTO source_files VALUES (?)", str(identity(status)))
+        def rows() -> Iterator[tuple[Any, ...]]:
+            for name, status, role in files:
+                if not self.is_empty:
+                    self._run("INSERT OR IGNORE INTO source_files VALUES (?)", str(identity(status)))
+                if role is not None:
+                    yield (
+                        _stored(name),
+                        _stored(self._wanted(name, role)),
+                        status.st_size,
+                        status.st_mtime_ns,
+                        role,
+                    )
+
+        self._database.executemany("INSERT INTO sources VALUES (?, ?, ?, ?, ?)", rows())
+
+    def _wanted(self, name: str, role: int) -> str:
+        if role == MASK:
+            return mask_name(name, self._mask_format)
+        return name if role == COPY else converted_name(name, self._format)
 
     def is_source(self, status: os.stat_result) -> bool:
         return any(self._rows("SELECT 1 FROM source_files WHERE identity = ?", str(identity(status))))
 
     def add_records(self, records: Iterable[Record]) -> None:
-        for record in records:
-            self._run("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?)", *record)
+        rows = ((_stored(source), _stored(target), *numbers) for source, target, *numbers in records)
+        self._database.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?)", rows)
+
+    def _named(self, table: str) -> Iterator[tuple[Any, ...]]:
+        for source, target, *numbers in self._run(f"SELECT * FROM {table} ORDER BY source"):
+            yield source.decode(*_AS_BYTES), target.decode(*_AS_BYTES), *numbers
 
     def records(self) -> Iterator[Record]:
-        return (Record(*row) for row in self._rows("SELECT * FROM records ORDER BY source"))
+        return map(Record._make, self._named("records"))
 
     def tasks(self) -> Iterator[Task]:
-        return (Task(*row) for row in self._rows("SELECT * FROM tasks ORDER BY source"))
+        return map(Task._make, self._named("tasks"))
 
     def assign(self, fail: Callable[[str, str], None], *, same_input: bool) -> None:
         """Make the tasks, once the sources and records are in. `fail` is told of a source that gets none."""
+        is_renaming = self._ignores_case or any(
+            self._rows("SELECT 1 FROM sources WHERE source != wanted LIMIT 1")
+        )
+        if self.is_empty and not is_renaming:  # so nothing can collide
+            self.remaining = self._run("INSERT INTO tasks SELECT * FROM sources").rowcount
+            return
         source, target = self._source.resolve(), self._target.resolve()
         input_within = f"{source.relative_to(target).as_posix()}/" if source.is_relative_to(target) else None
         for name, wanted, size, mtime_ns, role, earlier in self._rows(_BY_PRECEDENCE):

@@ -20,6 +20,8 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from typing import Any
 
+import numpy as np
+
 from gpumesh._base.prefetch import batched
 from gpumesh._datasets.worker import Outcome, Task, Worker
 from gpumesh._files.codecs.pillow import reusing_memory
@@ -28,6 +30,7 @@ from gpumesh.backends.cpu import set_num_threads
 _SHARE_FILES = 32
 _SHARE_BYTES = 1 << 18  # of source files
 _NAME_WEIGHT = 16  # keeps the names of two shares within a pipe's buffer, so that sending never blocks
+_KEPT_BYTES = 31 << 20
 _SHARES_AHEAD = 2  # so that a worker need not wait for its next
 # Ctrl-C is the parent's to handle.
 _PROGRAM = (
@@ -68,10 +71,15 @@ def serve(requests: int, answers: int, worker: Worker | None = None) -> None:
         if worker is None:
             worker = _receive(requests)
         set_num_threads(1)
+        # Once it has freed a block this large, glibc keeps smaller ones, which need not be faulted in again.
+        np.empty(_KEPT_BYTES, np.uint8)
         _send(answers, None)
         parent = os.getppid()
         while True:
-            _send(answers, [worker.convert(task) for task in _receive(requests) if os.getppid() == parent])
+            tasks = (Task._make(fields) for fields in _receive(requests) if os.getppid() == parent)
+            _send(
+                answers, [outcome[1:] for outcome in worker.convert_in_turn(tasks)]
+            )  # tuples pickle quickly
 
 
 def _fork(requests: int, answers: int, worker: Worker) -> int:
@@ -163,19 +171,18 @@ class _Pool:
                 share := self._again.popleft() if self._again else next(self._shares, None)
             ):
                 process.shares.append(share)
-                process.send(share)
+                process.send(list(map(tuple, share)))
         return any(process.shares for process in self._processes)
 
     def _answer(self, process: _Process) -> list[Outcome]:
         try:
-            outcomes: list[Outcome] | None = _receive(process.answers)
+            answers = _receive(process.answers)
         except EOFError:
             return self._replace(process)
-        if outcomes is None:
+        if answers is None:
             process.is_ready = True
             return []
-        process.shares.popleft()
-        return outcomes
+        return [Outcome(task, *rest) for task, rest in zip(process.shares.popleft(), answers, strict=True)]
 
     def _replace(self, dead: _Process) -> list[Outcome]:
         """Its files are tried again one by one, which finds the one that is to blame."""

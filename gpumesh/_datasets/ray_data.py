@@ -59,7 +59,10 @@ def connected(address: str, **resources: Any) -> Iterator[Any]:
         if handler is not None and threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, handler)
         stack.callback(ray.shutdown)
-        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **resources)
+        try:
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **resources)
+        except Exception as error:  # it raises even the base class
+            raise RuntimeError(f"Ray did not start: {cause(error).splitlines()[0]}") from error
         yield ray
 
 

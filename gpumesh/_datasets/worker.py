@@ -14,6 +14,7 @@ from typing import BinaryIO, NamedTuple
 from gpumesh import backends
 from gpumesh._base.atomic import temporary_name
 from gpumesh._base.prefetch import batched, map_ahead
+from gpumesh._datasets import bare_jpegs
 from gpumesh._files.codecs.pillow import reusing_memory
 from gpumesh._files.convert import Conversion, FileOptions, begin
 from gpumesh._files.errors import Advice, cause
@@ -25,6 +26,8 @@ IMAGE, MASK, COPY = range(3)  # what a task's source is
 
 _BATCH_FILES = 256
 _BATCH_BYTES = 1 << 28
+_IN_CACHE = 1 << 20
+_TOGETHER = 32
 _READ_AT_ONCE = 1 << 24
 _SLOWER_THAN_CODECS = 4  # as a method's gpu_saving
 # The next file would meet these too.
@@ -67,6 +70,7 @@ class _Item:
 
     task: Task
     conversion: Conversion | None = None  # None for a file that is copied, or has failed
+    encoded: bytes = b""  # a small result, in place of the conversion
     said: list[str] = field(default_factory=list)
     failure: Outcome | None = None
 
@@ -103,12 +107,41 @@ class Worker:
             if self.uses_gpu():
                 yield from self._run_in_batches(tasks, threads)
             elif threads == 1:
-                yield from map(self.convert, tasks)
+                yield from self.convert_in_turn(tasks)
             else:
                 yield from map_ahead(self.convert, tasks, workers=threads, ahead=16 * threads)
 
     def convert(self, task: Task) -> Outcome:
-        return self._encode(self._resize([self._decode(task)])[0])
+        return next(self.convert_in_turn([task]))
+
+    def _finish(self, item: _Item) -> Outcome:
+        return self._staged([item])[0]
+
+    def convert_in_turn(self, tasks: Iterable[Task]) -> Generator[Outcome, None, None]:
+        """On one thread. Small files go through each stage together, which keeps its code in the caches."""
+        for some in batched(tasks, lambda task: task.size, most_items=_TOGETHER, most_weight=_IN_CACHE):
+            results = zip(some, self._as_bare_jpegs(some), strict=True)
+            items = (_Item(task, encoded=data) if data else self._decode(task) for task, data in results)
+            for batch in batched(items, self._bytes, most_items=_TOGETHER, most_weight=_IN_CACHE):
+                for item in batch:
+                    if item.conversion:
+                        self._resize_together([item], self._by_role[item.task.role][0])
+                yield from self._staged(batch)
+
+    def _as_bare_jpegs(self, tasks: list[Task]) -> list[bytes]:
+        files = [b""] * len(tasks)
+        if not bare_jpegs.are_possible(self.recipe, self.options):
+            return files
+        for index, task in enumerate(tasks):
+            is_plain = task.role == IMAGE and task.source == task.target
+            if (
+                is_plain
+                and task.size <= bare_jpegs.MOST_BYTES
+                and task.source.lower().endswith((".jpg", ".jpeg"))
+            ):
+                with contextlib.suppress(OSError):  # the long way words it
+                    files[index] = self._read(task)
+        return bare_jpegs.converted(files, self.recipe, self.options)
 
     def _run_in_batches(self, tasks: Iterable[Task], threads: int) -> Generator[Outcome, None, None]:
         with contextlib.ExitStack() as stages:
@@ -118,22 +151,25 @@ class Worker:
             results = map_ahead(self._resize, batches, workers=1, ahead=1)
             stages.callback(results.close)
             items = (item for batch in results for item in batch)
-            yield from map_ahead(self._encode, items, workers=threads, ahead=2 * threads)
+            yield from map_ahead(self._finish, items, workers=threads, ahead=2 * threads)
 
     def _bytes(self, item: _Item) -> int:
         """Of its pixels before or after, whichever is more."""
         if item.conversion is None:
-            return 0
+            return len(item.encoded)
         document = item.conversion.document
         return max(sum(page.pixels.nbytes for page in document.pages), item.conversion.result_bytes)
 
+    def _read(self, task: Task) -> bytes:
+        with io.FileIO(f"{self.source}/{task.source}") as file:  # for a small file, even pathlib counts
+            return file.readall()
+
     def _open(self, task: Task) -> BinaryIO:
-        """For a small file, pathlib and each call to the system count."""
-        path = f"{self.source}/{task.source}"
-        if task.size > _READ_AT_ONCE:
-            return Path(path).open("rb")
-        with io.FileIO(path) as file:
-            return io.BytesIO(file.readall())
+        return (
+            io.BytesIO(self._read(task))
+            if task.size <= _READ_AT_ONCE
+            else (self.source / task.source).open("rb")
+        )
 
     def _decode(self, task: Task) -> _Item:
         item = _Item(task)
@@ -152,9 +188,9 @@ class Worker:
         return item
 
     def _resize(self, batch: list[_Item]) -> list[_Item]:
-        for role in self._by_role:
+        for role, (recipe, _) in self._by_role.items():
             if items := [item for item in batch if item.conversion and item.task.role == role]:
-                self._resize_together(items, self._by_role[role][0])
+                self._resize_together(items, recipe)
         return batch
 
     def _resize_together(self, items: list[_Item], recipe: Recipe) -> None:
@@ -173,22 +209,39 @@ class Worker:
                 conversion.document = result
         return None
 
-    def _encode(self, item: _Item) -> Outcome:
-        if item.failure:
-            return item.failure
-        name = temporary_name()
+    def _staged(self, batch: list[_Item]) -> list[Outcome]:
+        for item in batch:
+            if item.conversion and item.conversion.result_bytes <= _IN_CACHE:
+                try:
+                    item.conversion.write(file := io.BytesIO())
+                    item.conversion, item.encoded = None, file.getvalue()
+                except Exception as error:
+                    item.fail(error)
+        return [item.failure or self._stage(item) for item in batch]
+
+    def _stage(self, item: _Item) -> Outcome:
+        path = f"{self.staging}/{(name := temporary_name())}"
         try:
-            with io.BufferedRandom(io.FileIO(path := f"{self.staging}/{name}", "x+")) as file:
-                if item.conversion:
-                    item.conversion.write(file)
-                else:
-                    with self._open(item.task) as source:
-                        shutil.copyfileobj(source, file)
-                size = file.seek(0, os.SEEK_END)
+            with io.FileIO(path, "x+") as file:
+                size = self._write(item, file)
         except Exception as error:
             Path(path).unlink(missing_ok=True)
-            return Outcome(item.task, error=cause(error), errno=stopping_errno(error))
-        finally:
-            item.conversion = None
+            item.fail(error)
+        item.conversion = None
+        if item.failure or not item.said:
+            return item.failure or Outcome(item.task, name, size)
         advice = tuple(str(sentence) for sentence in item.said if isinstance(sentence, Advice))
         return Outcome(item.task, name, size, tuple(each for each in item.said if each not in advice), advice)
+
+    def _write(self, item: _Item, unbuffered: io.FileIO) -> int:
+        if rest := item.encoded:
+            while rest := rest[unbuffered.write(rest) :]:  # a full disk first takes a part
+                pass
+            return len(item.encoded)
+        with io.BufferedRandom(unbuffered) as file:
+            if item.conversion:
+                item.conversion.write(file)
+            else:
+                with self._open(item.task) as source:
+                    shutil.copyfileobj(source, file)
+            return file.seek(0, os.SEEK_END)

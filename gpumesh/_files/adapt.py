@@ -196,6 +196,6 @@ def adapted(document: Document, target: Format, report: Report) -> Document:
         check_size(page.pixels.shape, target)
         if page.nodata is not None and document.format == "tiff" and "nodata" not in target.holds:
             report(f"{target.label} output does not record that {page.nodata:g} means nodata")
-        if page.metadata != NO_METADATA:
+        if page.metadata is not NO_METADATA:
             _report_metadata(page, target, report)
     return document if all(map(operator.is_, pages, document.pages)) else replace(document, pages=pages)

@@ -19,7 +19,6 @@ from gpumesh._files.fill import check_fill
 from gpumesh._files.formats import Format, ending_of, format_named, usual_ending
 from gpumesh._files.images import decode, encode, format_for, output_format, seekable
 from gpumesh._files.resizing import Recipe, report_precision, resized
-from gpumesh._files.resizing import samples_of as samples_of
 from gpumesh._images import samples
 from gpumesh._resample.transform import Resize, Scale, Shape
 

@@ -154,7 +154,8 @@ def writable(entry: Format) -> Format:
 
 
 def ending_of(path: StrPath) -> str:
-    return os.path.splitext(path)[1].lower()  # noqa: PTH122 (pathlib is slow for a million names)
+    stem, dot, ending = os.fspath(path).rpartition("/")[2].lstrip(".").rpartition(".")  # pathlib is slow
+    return dot + ending.lower() if stem else ""
 
 
 def format_of_content(head: bytes) -> Format | None:

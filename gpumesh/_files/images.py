@@ -17,7 +17,7 @@ from gpumesh._base.atomic import StrPath, atomic_write
 from gpumesh._files import exif, measures
 from gpumesh._files.adapt import adapted
 from gpumesh._files.codecs import Writing
-from gpumesh._files.document import MAX_PIXELS, Document, Page, PixelLimitError, Reading
+from gpumesh._files.document import MAX_PIXELS, Document, Page, PixelLimitError, Reading, changed
 from gpumesh._files.errors import Report, cause, naming, once, warn_about
 from gpumesh._files.formats import (
     LABELS,
@@ -82,12 +82,14 @@ def decode(
         raise ValueError(f"cannot decode this {entry.label} file: {why}") from error
     pages, was_turned = [], document.was_turned
     for page in document.pages:
-        if (orientation := exif.orientation_of(page.metadata)) > 1:
-            page, was_turned = measures.without_measures(page, "turned", losses.append), True
-        pages.append(exif.upright(page if keep_indices else page.expanded(), orientation))
+        if page.metadata.exif or page.metadata.xmp:
+            if (orientation := exif.orientation_of(page.metadata)) > 1:
+                page, was_turned = measures.without_measures(page, "turned", losses.append), True
+            page = exif.upright(page, orientation)
+        pages.append(page if keep_indices else page.expanded())
     for loss in dict.fromkeys(losses):
         report(loss)
-    return Document(pages, entry.name, document.plays, document.lossy, document.chroma, was_turned)
+    return changed(document, pages=pages, format=entry.name, was_turned=was_turned)
 
 
 def read_image(

@@ -1,8 +1,9 @@
 """Resizing the pages of documents, with the metadata that depends on their size."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from gpumesh._base import checks, memory
 from gpumesh._files import measures
 from gpumesh._files.adapt import check_size
-from gpumesh._files.document import NO_METADATA, Document, Page, Regrid
+from gpumesh._files.document import NO_METADATA, Document, Page, Regrid, changed
 from gpumesh._files.errors import Report
 from gpumesh._files.fill import Fill, ready_for
 from gpumesh._files.formats import Format
@@ -41,8 +42,15 @@ class Recipe:
     def for_masks(self) -> "Recipe":
         return Recipe(replace(self.settings, method="nearest"), self.only)
 
-    def placement(self, size: Size) -> tuple[Placement, bool]:
-        """Where an image of `size` goes, and whether `only` has held it back."""
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "placement"}
+
+    @functools.cached_property
+    def placement(self) -> Callable[[Size], tuple[Placement, bool]]:
+        """Where an image of a size goes, and whether `only` has held it back."""
+        return functools.lru_cache(1024)(self._placement)
+
+    def _placement(self, size: Size) -> tuple[Placement, bool]:
         asked = self.settings._placement(size)
         if self.only is None:
             return asked, False
@@ -105,7 +113,7 @@ def with_samples(page: Page, values: NDArray[Any]) -> Page:
         is_highest = values > highest
         values = np.rint(values, dtype=np.float64).clip(limits.min, highest).astype(limits.dtype)
         values[is_highest] = limits.max
-    return replace(page, pixels=values)
+    return changed(page, pixels=values)
 
 
 def report_precision(document: Document, report: Report) -> None:
@@ -142,7 +150,7 @@ def _finished(page: Page, placement: Placement, recipe: Recipe, report: Report) 
         padded[:] = samples.check_fill(fill, padded.dtype, channels)
         padded[top:bottom, left:right] = page.pixels
         page = replace(page, pixels=padded)
-    if page.metadata == NO_METADATA:
+    if page.metadata is NO_METADATA:
         return page
     return measures.remeasured(page, _regrid(placement, recipe.settings.align_corners))
 
@@ -168,4 +176,4 @@ def resized(documents: Sequence[Document], recipe: Recipe, reports: Sequence[Rep
         for (number, index, placement), result in zip(places, results, strict=True):
             page = with_samples(pages[number][index], result)
             pages[number][index] = _finished(page, placement, recipe, reports[number])
-    return [replace(document, pages=held) for document, held in zip(documents, pages, strict=True)]
+    return [changed(document, pages=held) for document, held in zip(documents, pages, strict=True)]

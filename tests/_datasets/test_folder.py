@@ -74,13 +74,62 @@ def test_a_file_that_crashes_its_decoder_fails_alone(tmp_path, target, monkeypat
     source, decode = make_tree(tmp_path / "in", 100), worker.Worker._decode  # several files a share
 
     def crash(self, task):
-        return os._exit(9) if task.source == "a/0049.jpg" else decode(self, task)
+        return os._exit(9) if task.source == "a/0052.png" else decode(self, task)
 
     in_processes(monkeypatch, forks=True)
     monkeypatch.setattr(worker.Worker, "_decode", crash)
     summary = gm.resize_folder(source, target, scale=2)
     assert (summary.written, len(images_in(target))) == (99, 99)
-    assert [(path.name, why[:13]) for path, why in summary.failures] == [("0049.jpg", "a worker died")]
+    assert [(path.name, why[:13]) for path, why in summary.failures] == [("0052.png", "a worker died")]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(
+            {"scale": scale, "method": method}
+            for scale in (2, 0.6)
+            for method in ("ddt", "ddt-cubic", "nearest", "bilinear", "bicubic")
+        ),
+        {"scale": 1.7, "rule": "overlap", "quality": 60, "align_corners": True},
+        {"shape": (9, 30), "fit": "cover", "rule": "basic", "antialias": "lanczos"},
+        {"scale": 2, "max_pixels": 300},
+    ],
+)
+def test_the_short_cut_for_bare_jpegs_changes_nothing(tmp_path, target, monkeypatch, options):
+    source, rgb = tmp_path / "in", noise((17, 21, 3))
+    kinds = [{}, {"subsampling": 0}, {"subsampling": 1}, {"dpi": (300, 72)}, {"restart_marker_rows": 1}]
+    kinds += [{"progressive": True}, {"comment": "note"}, {"xmp": b'<x tiff:Orientation="6"/>'}]
+    for index, kind in enumerate(kinds):
+        save(source / f"{index}.jpg", rgb, **kind)
+    data = save(source / "grey.jpg", rgb[..., 0]).read_bytes()
+    odd = {"followed": data * 2, "oblong": data[:14] + b"\0\2" + data[16:]}
+    for name, changed in odd.items():
+        (source / f"{name}.jpg").write_bytes(changed)
+    monkeypatch.setattr(folder, "get_num_threads", lambda: 1)
+    took, decode = [], worker.Worker._decode
+    monkeypatch.setattr(worker.Worker, "_decode", lambda self, task: took.append(task) or decode(self, task))
+    with pytest.warns(gm.LossWarning):
+        short = gm.resize_folder(source, target, backend="cpu", **options)
+        assert len(took) == (11 if "max_pixels" in options else 5)
+        monkeypatch.setattr(worker.bare_jpegs, "MOST_BYTES", 0)
+        long = gm.resize_folder(source, tmp_path / "long", backend="cpu", **options)
+    assert (short.failures, short.losses, contents(target)) == (
+        long.failures,
+        long.losses,
+        contents(tmp_path / "long"),
+    )
+
+
+def test_a_damaged_jpeg_on_the_short_cut_fails_alone(tmp_path, target, monkeypatch):
+    data = [save(tmp_path / f"in/{index}.jpg", noise((17, 21, 3))).read_bytes() for index in range(3)][1]
+    (tmp_path / "in/1.jpg").write_bytes(data[:-99] + data[-2:])
+    monkeypatch.setattr(folder, "get_num_threads", lambda: 1)
+    summary = gm.resize_folder(tmp_path / "in", target, scale=2)
+    assert (summary.written, [(path.name, "truncated" in why) for path, why in summary.failures]) == (
+        2,
+        [("1.jpg", True)],
+    )
 
 
 def test_a_program_with_threads_is_not_forked():
@@ -160,14 +209,14 @@ def test_kill_and_resume_equals_an_unbroken_run(tmp_path, target):
 @pytest.mark.parametrize("where", ["image", "journal"])
 def test_a_full_disk_stops_the_run_and_it_resumes(source, target, monkeypatch, where):
     expected, calls = unbroken(source), []
-    owner, name = (worker.Conversion, "write") if where == "image" else (journal.Journal, "append")
+    owner, name = (worker.Worker, "_write") if where == "image" else (journal.Journal, "append")
     real = getattr(owner, name)
 
     def fill_up(first, second, *rest):
         calls.append(1)
         if len(calls) <= 4:
             return real(first, second, *rest)
-        with second if where == "image" else first.path.open("ab") as file:
+        with rest[0] if where == "image" else first.path.open("ab") as file:
             file.write(b'["half')
         raise OSError(errno.ENOSPC, "No space left on device")
 

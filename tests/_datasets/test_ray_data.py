@@ -12,7 +12,7 @@ from support.files import contents, make_tree, save
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
-from gpumesh._datasets import folder, ray_data
+from gpumesh._datasets import bare_jpegs, folder, ray_data
 from gpumesh._datasets.worker import Worker
 
 
@@ -37,11 +37,11 @@ def test_ray_writes_what_a_local_run_writes_though_workers_are_killed(ray, tmp_p
 
     @dataclass(frozen=True)
     class Mortal(Worker):
-        def convert(self, task):
-            if task.source == "a/0013.jpg" and not killed.exists():
+        def _decode(self, task):
+            if task.source == "a/0016.png" and not killed.exists():
                 killed.touch()
                 os.kill(os.getpid(), signal.SIGKILL)
-            return super().convert(task)
+            return super()._decode(task)
 
     monkeypatch.setattr(folder, "Worker", Mortal)
     remote = gm.resize_folder(source, tmp_path / "ray", scale=2, ray="local")
@@ -60,6 +60,7 @@ def test_a_file_that_kills_each_worker_is_reported_and_the_rest_go_on(tmp_path, 
         return real(self, task)
 
     monkeypatch.setattr(Worker, "_decode", decode)
+    monkeypatch.setattr(bare_jpegs, "MOST_BYTES", -1)
     monkeypatch.setattr(ray_data, "set_num_threads", lambda _: None)
     make_tree(tmp_path / "in", 7)
     worker = Worker(tmp_path / "in", tmp_path, folder.Recipe(gm.Resize(scale=2)), folder.FileOptions())
@@ -130,10 +131,10 @@ def test_a_cluster_with_no_workers_yet_is_asked_for_them(ray, tmp_path, backend,
 def test_the_pool_grows_into_resources_that_it_was_not_planned_for(ray, tmp_path, monkeypatch):
     @dataclass(frozen=True)
     class Slow(Worker):
-        def convert(self, task):
+        def _decode(self, task):
             (tmp_path / f"actor-{os.getpid()}").touch()
             time.sleep(0.5 if len(list(tmp_path.glob("actor-*"))) < 2 else 0)
-            return super().convert(task)
+            return super()._decode(task)
 
     monkeypatch.setattr(folder, "Worker", Slow)
     monkeypatch.setattr(ray_data, "actor_pool", lambda *_: ray_data.Pool(0, 1, 0))

@@ -132,6 +132,15 @@ def test_jpeg_whole_cut_or_without_its_end(mode, options):
             assert losses, length
 
 
+@pytest.mark.parametrize(
+    "pixels", [PHOTO[:33, :41], PHOTO[:1, :1], PHOTO[:33, :41, 0], np.tile(PHOTO, (2, 1, 1))]
+)
+def test_a_jpeg_has_the_bytes_that_pillow_saves(tmp_path, pixels):
+    source = save(tmp_path / "in.jpg", pixels)
+    gm.resize_file(source, tmp_path / "out.jpg", scale=1, quality=90)
+    assert (tmp_path / "out.jpg").read_bytes() == encoded(pixels_of(source), "JPEG", quality=90)
+
+
 def test_a_progressive_jpeg_cut_between_two_scans():
     data = encoded(PHOTO, "JPEG", progressive=True)
     cut = data[: data.rindex(b"\xff\xc4")]

@@ -17,6 +17,7 @@ from PIL.ImageFile import ImageFile
 from gpumesh._files import exif, xmp
 from gpumesh._files.document import Document, Metadata, Page, PixelLimitError, Reading
 from gpumesh._files.errors import Report
+from gpumesh.backends import cpu
 
 _limit_lock = threading.RLock()
 
@@ -118,6 +119,17 @@ def image_of(page: Page) -> Image.Image:
     return image
 
 
+def padded_image(rgb: NDArray[np.uint8]) -> Image.Image:
+    """For the JPEG encoder: in Pillow's own layout of four bytes a pixel, so that it copies nothing."""
+    height, width, _ = rgb.shape
+    padded = np.empty((height, width, 4), np.uint8)
+    if cpu.unavailable_reason():
+        padded[..., :3] = rgb
+    else:
+        cpu.native.pad_pixels(np.ascontiguousarray(rgb), padded)
+    return Image.frombuffer("RGBX", (width, height), padded, "raw", "RGBX", 0, 1)
+
+
 def metadata_options(page: Page) -> dict[str, Any]:
     """The keywords by which `Image.save` takes the page's metadata."""
     metadata, block = page.metadata, exif.block_for(page)
@@ -129,7 +141,7 @@ def metadata_options(page: Page) -> dict[str, Any]:
 
 def encoded(image: Image.Image, format: str, **options: Any) -> bytes:
     """The image as a file. Given a real one, Pillow would not notice a write that a full disk cuts short."""
-    if threading.active_count() > 1 and format == "JPEG" and hasattr(os, "memfd_create"):
+    if format == "JPEG" and threading.active_count() > 1 and hasattr(os, "memfd_create"):
         # It lets other threads run only while it writes to a descriptor.
         with contextlib.suppress(OSError), io.FileIO(os.memfd_create("image"), "r+") as file:
             image.save(file, format, **options)

@@ -20,13 +20,14 @@ from gpumesh._files.adapt import from_unit, to_unit, with_alpha
 from gpumesh._files.codecs import Writing, non_srgb, what_follows
 from gpumesh._files.codecs import png_pixels as raw
 from gpumesh._files.codecs.png_pixels import Chunk, Header
-from gpumesh._files.document import Document, Metadata, Page, Reading
+from gpumesh._files.document import NO_METADATA, Document, Metadata, Page, Reading, changed
 from gpumesh._files.errors import Report
 
 # Chunks that stay true whatever happens to the pixels' positions, and one that `measures` keeps true.
 _COPIED = {b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI", b"tEXt", b"zTXt", b"iTXt", b"pCAL", b"sCAL"}
 # Those that are read into the page, and hints for viewers that describe only the old file.
-_HANDLED = {b"IHDR", b"PLTE", b"IDAT", b"tRNS", b"iCCP", b"cICP", b"eXIf", b"pHYs", b"acTL", b"fcTL", b"fdAT"}
+_OF_PIXELS = {b"IHDR", b"PLTE", b"IDAT", b"tRNS", b"acTL", b"fcTL", b"fdAT"}
+_HANDLED = {*_OF_PIXELS, b"iCCP", b"cICP", b"eXIf", b"pHYs"}
 _HINTS = {b"bKGD", b"hIST", b"sBIT", b"sPLT", b"tIME", b"iDOT", b"oFFs", b"vpAg", b"caNv"}
 _XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
 _LONGEST_PROFILE = 1 << 26
@@ -77,7 +78,8 @@ def _profile(data: bytes, report: Report) -> bytes | None:
 
 
 def _metadata(chunks: list[Chunk], report: Report) -> Metadata:
-    named = dict(chunks)
+    if (named := dict(chunks)).keys() <= _OF_PIXELS:
+        return NO_METADATA
     packet = next((each for each in chunks if each[0] == b"iTXt" and each[1].startswith(_XMP_START)), None)
     x, y, in_metres = struct.unpack_from(">IIB", named.get(b"pHYs", b"").ljust(9, b"\0"))
     dpi = exif.dots_per_inch(x * _INCH, y * _INCH, None) if in_metres else None
@@ -165,7 +167,7 @@ def read(file: BinaryIO, reading: Reading) -> Document:
     if sum(frame.control is not None for frame in frames) < int.from_bytes(named.get(b"acTL", b"")[:4]):
         raise ValueError("it is truncated")
     if len(frames) == 1:
-        return Document([replace(_page(header, frames[0].stream, named), metadata=metadata)])
+        return Document([changed(_page(header, frames[0].stream, named), metadata=metadata)])
     if frames[0].control is None:
         reading.report("the still image for viewers that cannot animate was replaced by the first frame")
         del frames[0]
