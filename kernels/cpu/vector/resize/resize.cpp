@@ -7,6 +7,9 @@
 namespace gpumesh::GPUMESH_ISA {
 
 void resize(const ResizeJob& job) {
+  // resize_bytes goes down runs of cells, which are short where rows are skipped.
+  const bool skips_rows = (job.grid.y.step >> (coefficient_bits - 4)) * job.sampler.refinement > 17;
+  if (skips_rows && resize_pixels(job)) return;
   for (const auto engine : {resize_bytes, resize_pixels, resize_wide, resize_bicubic})
     if (engine(job)) return;
   resize_values(job);

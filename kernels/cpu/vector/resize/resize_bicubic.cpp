@@ -50,9 +50,8 @@ GPUMESH_FLATTEN void fill_band(const ColumnTables& tables, const CubicBand& band
   const Columns* columns = tables.columns.data();
   for (const Starts *starts = tables.starts.data(), *end = starts + tables.vectors; starts < end;
        starts += ways, columns += ways) {
-    // With one way the two are the same, and the compiler drops the second.
     Walk<Fetch> first(columns[0], target.plane + starts[0].first_sample, period);
-    Walk<Fetch> second(columns[ways - 1], target.plane + starts[ways - 1].first_sample, period);
+    Walk<Fetch> second(columns[1], target.plane + starts[1].first_sample, period);
     uint8_t* to = target.data + starts->target * int64_t(sizeof(Sample));
     SourceAhead ahead = target.ahead.at(starts->first_sample);
     const KeysWeights<float>* weights = band.down;

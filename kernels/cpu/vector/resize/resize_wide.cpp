@@ -40,7 +40,7 @@ struct Walk {
   GPUMESH_INLINE void enter(const WideBand& band, int row) {
     const Floats p = left, q = right, top = at_u;
     read_side(band.sides[row + 1]);
-    const Ints falling = (load<uint32_t>(band.bits[row] + bits_offset) & bit) != 0;
+    const Ints falling = (load<uint32_t>(band.bits[row] + bits_offset) & bit) == bit;
     column = DdtColumn<Floats>::from_sides(top, at_u, left - p, right - q, u, falling);
     range = {p, q, left, right};
     if (!tame) return;
@@ -66,9 +66,8 @@ GPUMESH_FLATTEN void fill_band(const ColumnTables& tables, const WideBand& band,
   const Columns* columns = tables.columns.data();
   for (const Starts *starts = tables.starts.data(), *end = starts + tables.vectors; starts < end;
        starts += ways, columns += ways) {
-    // With one way the two are the same, and the compiler drops the second.
     Walk<Sample, Fetch, tame> first(band, columns[0], starts[0], target.plane, period);
-    Walk<Sample, Fetch, tame> second(band, columns[ways - 1], starts[ways - 1], target.plane, period);
+    Walk<Sample, Fetch, tame> second(band, columns[1], starts[1], target.plane, period);
     uint8_t* to = target.data + starts->target * int64_t(sizeof(Sample));
     SourceAhead ahead = target.ahead.at(starts->first_sample);
     const auto* v = vs;

@@ -10,7 +10,7 @@
 
 namespace gpumesh::GPUMESH_ISA {
 
-constexpr int ways = vector_bytes == 64 ? 2 : 1;  // vectors side by side: as many as the registers hold
+constexpr int ways = 2;  // vectors side by side, which share the steps of the loops and fill one store
 
 // The period of a job that can go in strips, or else 0.
 inline int strip_period(const ResizeJob& job) {
@@ -45,7 +45,7 @@ GPUMESH_INLINE void store_strip(uint8_t* to, Floats first, Floats second) {
   };
   const auto store_each = [&](auto store_one) {
     store_one(reinterpret_cast<Sample*>(to), first);
-    if constexpr (ways == 2) store_one(reinterpret_cast<Sample*>(to) + lanes, second);
+    store_one(reinterpret_cast<Sample*>(to) + lanes, second);
   };
   if constexpr (std::is_same_v<Sample, uint8_t>) {
     const SignedShorts shorts = saturate_in_blocks(truncate(first + 0.5f), truncate(second + 0.5f));
