@@ -189,7 +189,7 @@ Planes ValueRows::row(int y) {
   const float* data = rows_.get(y, [&](float* to) {
     const Planes planes{to + lanes, pitch_};
     load_planes(images_, images_.row(image_, y), images_.width, opaque_, planes);
-    for (int c = 0; c < images_.channels; ++c) repeat_ends(planes[c], images_.width, apron, period_);
+    for (int c = 0; c < images_.channels; ++c) repeat_ends(planes[c], images_.width, apron, 1);
   });
   return {const_cast<float*>(data) + lanes, pitch_};
 }

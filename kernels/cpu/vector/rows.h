@@ -40,11 +40,9 @@ class ValueRows {
  public:
   static constexpr int apron = 4, slots = 8;
 
-  // `period` is the samples in a pixel, where interleaved rows pass for a single channel.
-  ValueRows(const Batch& images, float opaque, int period = 1)
+  ValueRows(const Batch& images, float opaque)
       : images_(images),
         opaque_(opaque),
-        period_(period),
         pitch_(round_up(images.width + apron, lanes) + lanes),
         rows_(pitch_ * images.channels) {}
   void start(int64_t image) {
@@ -57,7 +55,6 @@ class ValueRows {
  private:
   const Batch& images_;
   float opaque_;
-  int period_;
   int64_t pitch_, image_ = 0;
   RowCache<float, slots> rows_;
 };

@@ -28,6 +28,7 @@ from gpumesh.backends.jobs import Grid, Sampler
         ("resize_bicubic", np.float32, (9, 200), {"scale": 2, "method": "bicubic"}),
         ("resize_pixels", np.uint8, (9, 200), {"scale": 0.37, "antialias": False}),
         ("halve", np.uint8, (8, 200), {"scale": 0.5}),
+        ("halve", np.float16, (8, 200), {"scale": 0.5}),
         ("halve", np.float32, (8, 200), {"scale": 0.5}),
     ],
 )

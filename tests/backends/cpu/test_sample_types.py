@@ -13,7 +13,7 @@ from gpumesh.backends.numpy import stages as reference
 
 def every_bit_pattern(dtype, channels):
     """In order, so that neighbours blend to ties. float64 gets values that float32 must round."""
-    bits = np.resize(np.arange(1 << 16, dtype=np.uint16), (1, 256 // channels + 1, 256, channels))
+    bits = np.resize(np.arange(1 << 16, dtype=np.uint16), (1, 2 * (128 // channels + 1), 256, channels))
     if dtype is not np.float64:
         return bits.view(dtype)
     return (bits.astype(np.uint64) * np.uint64(0x0001_0000_1000_0001)).view(dtype)
@@ -39,6 +39,7 @@ def test_every_value_is_read_and_written_as_by_copies(dtype, channels, instructi
         ("resize", (height + 1, width + 5), Sampler("ddt", opaque=float(channels > 1))),
         ("resize", (height // 2, width // 3), Sampler()),
         ("shrink", (height - 7, width // 2), Sampler()),
+        ("shrink", (height // 2, width // 2), Sampler()),
     ]:
         geometry = centred_grid((height, width), size) if stage == "resize" else Windows(0, 0)
         job = Job(source, np.empty((1, *size, channels), dtype), geometry)

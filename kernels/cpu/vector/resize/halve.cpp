@@ -1,6 +1,7 @@
 // Shrinking to exactly half, which needs no tables. For integers the average is (a + b + c + d + 2) / 4.
 #include "cpu/bands.h"
 #include "cpu/vector/resize/resize.h"
+#include "cpu/vector/rows.h"
 #include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -65,13 +66,30 @@ GPUMESH_FLATTEN int halve_vectors(const Sample* top, const Sample* bottom, int w
 }
 
 template <int channels, class Sample>
-void halve_row(const Sample* top, const Sample* bottom, int width, Sample* to) {
+GPUMESH_ONE_COPY void halve_row(const Sample* top, const Sample* bottom, int width, Sample* to) {
   for (int x = halve_vectors<channels>(top, bottom, width, to); x < width; ++x)
     for (int left = 2 * x * channels, c = 0; c < channels; ++c, ++left) {
       const float value = midway(midway<float>(top[left], bottom[left]),
                                  midway<float>(top[left + channels], bottom[left + channels]));
       to[x * channels + c] = Sample(sizeof(Sample) == 4 ? canonical(value) : value + 0.5f);
     }
+}
+
+// Other dtypes go by way of float32, a stretch at a time.
+template <int channels>
+void halve_converted_row(const ShrinkJob& job, int64_t image, int y) {
+  constexpr int stretch = 8 * lanes;
+  const Batch source = job.source.flattened(), target = job.target.flattened();
+  alignas(vector_bytes) float rows[2][2 * stretch * channels], halved[stretch * channels] = {};
+  for (int64_t x = 0; x < job.target.width; x += stretch) {
+    const int count = int(std::min<int64_t>(stretch, job.target.width - x));
+    for (int k = 0; k < 2; ++k)
+      load_planes(source, source.row(image, 2 * y + k) + 2 * x * job.source.pixel_stride,
+                  2 * count * channels, 0, {rows[k], 0});
+    halve_row<channels>(rows[0], rows[1], count, halved);
+    store_planes(target, target.row(image, y) + x * job.target.pixel_stride, count * channels, 0,
+                 {halved, 0});
+  }
 }
 
 }  // namespace
@@ -81,18 +99,25 @@ bool halve(const ShrinkJob& job) {
   if (source.channels > 4 || job.opaque || job.x_offset || job.y_offset) return false;
   if (source.width != 2 * target.width || source.height != 2 * target.height) return false;
   if (!source.is_interleaved() || !target.is_interleaved()) return false;
-  if (source.type != target.type || !(source.is_unsigned() || source.type == SampleType::float32))
-    return false;
   note_engine("halve");
   const auto halve_rows = [&](int64_t image, int top, int bottom) {
-    with_sample_type(source.sample_size, [&](auto sample) {
-      const auto row = [&](const Batch& batch, int y) {
-        return reinterpret_cast<decltype(sample)*>(batch.row(image, y));
-      };
-      with_channels(source.channels, [&](auto channels) {
-        for (int y = top; y < bottom; ++y)
+    with_channels(source.channels, [&](auto channels) {
+      for (int y = top; y < bottom; ++y) {
+        const auto halve_as = [&](auto sample) {
+          const auto row = [&](const Batch& batch, int y) {
+            return reinterpret_cast<decltype(sample)*>(batch.row(image, y));
+          };
           halve_row<channels>(row(source, 2 * y), row(source, 2 * y + 1), target.width, row(target, y));
-      });
+        };
+        if (source.type == SampleType::uint8)
+          halve_as(uint8_t{});
+        else if (source.type == SampleType::uint16)
+          halve_as(uint16_t{});
+        else if (source.type == SampleType::float32 && target.type == SampleType::float32)
+          halve_as(float{});
+        else
+          halve_converted_row<channels>(job, image, y);
+      }
     });
   };
   for_each_band(target.count, target.height, target.row_samples() * target.sample_size,

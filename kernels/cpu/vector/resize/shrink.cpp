@@ -104,7 +104,7 @@ GPUMESH_FLATTEN void run_pass(const Pass& shared_pass, int64_t samples) {
     const auto value = [&](const uint8_t* row) {
       const Sample* from = reinterpret_cast<const Sample*>(row) + x;
       if constexpr (std::is_same_v<R, float>)
-        return float(*from);
+        return to_value(*from);
       else
         return load_values(from);
     };
@@ -128,8 +128,7 @@ bool is_direct(const ShrinkJob& job) {
   const Batch &source = job.source, &target = job.target;
   const bool interleaves =
       source.is_interleaved() && target.is_interleaved() && source.row_samples() < 1 << 28;
-  const bool has_passes = source.is_unsigned() || source.type == SampleType::float32;
-  return has_passes && !job.opaque && (interleaves || source.is_planar());
+  return !job.opaque && (interleaves || source.is_planar());
 }
 
 class Worker {
@@ -173,10 +172,10 @@ class Worker {
   }
 
   void average_down(int64_t image, const Window& window) {
-    const int sample_size = staged_.data() ? sizeof(float) : job_.source.sample_size;
+    const SampleType type = staged_.data() ? SampleType::float32 : job_.source.type;
     const int64_t plane_stride =
         staged_.data() ? pitch_ * int64_t(sizeof(float)) : job_.source.channel_stride;
-    const auto run = with_sample_type(sample_size, [](auto sample) { return passes<decltype(sample)>; });
+    const auto run = with_sample_type(type, [](auto sample) { return passes<decltype(sample)>; });
     const uint8_t* anchor = source_row(image, window.first, 0);
     int tap = 0;
     do {
