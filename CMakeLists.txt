@@ -56,6 +56,12 @@ file(GLOB_RECURSE vector_sources CONFIGURE_DEPENDS kernels/cpu/vector/*.cpp)
 list(FILTER sources EXCLUDE REGEX "kernels/cpu/vector/")
 nanobind_add_module(_native NOMINSIZE NOSTRIP ${sources})
 target_link_libraries(_native PRIVATE settings)
+if(SKBUILD)
+  # Most of these files take longer to read their headers than to compile.
+  target_precompile_headers(_native PRIVATE <algorithm> <cmath> <memory> <stdexcept> <string> <vector>)
+  set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(nanobind-static PRIVATE -O2)
+endif()
 
 # The loops in kernels/cpu/vector are vectorised by hand; -O3 would spend minutes on their scalar tails.
 set(vector_options -O2)
