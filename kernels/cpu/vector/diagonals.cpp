@@ -1,24 +1,17 @@
 #include "cpu/vector/diagonals.h"
 
 #include "cpu/bands.h"
+#include "cpu/vector/leans.h"
 #include "cpu/vector/resize/source_rows.h"
 #include "cpu/vector/simd/packing.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
-constexpr int short_lanes = 2 * lanes;
-
-// In 256ths of a level, which orders cells exactly as the float32 luminance does.
 template <int channels>
 GPUMESH_FLATTEN void light_of_interleaved(const uint8_t* pixels, int width, bool bgr, uint16_t* light) {
-  const int outer = bgr ? blue_weight | red_weight << 16 : red_weight | blue_weight << 16;
-  const Bytes weights = Bytes(Ints{} + (outer | green_weight << 8));
-  // Green's weight only fits an unsigned byte, so the samples take the signed side, less 128.
   const auto of_lanes = [&](const uint8_t* from) {
-    const Ints some = load_byte_pixels<channels>(from);
-    if constexpr (channels <= 2) return some & 255;
-    return multiply_pairs(multiply_pairs(weights, Bytes(some) ^ 128), Shorts{} + 1) + 128 * 256;
+    return light_of_pixels<channels>(load_byte_pixels<channels>(from), bgr);
   };
   for (int x = 0; x < width; x += short_lanes)
     store(light + x, narrow(of_lanes(pixels + x * channels), of_lanes(pixels + (x + lanes) * channels)));
@@ -43,25 +36,12 @@ void find_light(ByteRows& rows, int y, const Batch& images, const Sampler& sampl
   light_of_bytes(rows.row(y), images.width, rows.plane_pitch(), images.channels, sampler.bgr, light);
 }
 
-void light_of_planes(Planes planes, const Batch& images, const Sampler& sampler, float* light) {
-  const int channels = images.channels, width = images.width, red = sampler.bgr ? 2 : 0;
-  const float opaque = sampler.opaque, inverse_opaque = opaque ? 1.0f / opaque : 0;
-  for (int x = 0; x < width; x += lanes) {
-    const auto channel = [&](int c) { return load<Floats>(planes[c] + x); };
-    Floats sum =
-        channels == 3 || channels == 4 ? luminance(channel(red), channel(1), channel(2 - red)) : channel(0);
-    for (int c = 1; channels > 4 && c < channels; ++c) sum += channel(c);
-    if (opaque) sum = luminance_with_alpha(sum, coverage(channel(channels - 1), inverse_opaque), opaque);
-    store(light + x, sum);
-  }
-}
-
 void find_light(ValueRows& rows, int y, const Batch& images, const Sampler& sampler, float* light) {
-  light_of_planes(rows.row(y), images, sampler, light);
+  light_of_planes(rows.row(y), images.channels, images.width, sampler, light);
 }
 
 void find_light(FlatRows& rows, int y, const Batch& images, const Sampler& sampler, float* light) {
-  if (rows.period() == 1) return light_of_planes(rows.row(y), images, sampler, light);
+  if (rows.period() == 1) return light_of_planes(rows.row(y), images.channels, images.width, sampler, light);
   with_channels(rows.period(), [row = rows.row(y).data, width = images.width, bgr = sampler.bgr,
                                 light](auto channels) {
     for (int64_t x = 0; x < width; x += lanes) {
@@ -93,44 +73,10 @@ GPUMESH_FLATTEN void find_light(AlphaRows& rows, int y, const Batch& images, con
   }
 }
 
-// The leans of `short_lanes` blocks that are `span` cells wide.
-GPUMESH_INLINE Shorts leans_of(const uint16_t* top, const uint16_t* bottom, int span) {
-  const auto step = [](const uint16_t* from, const uint16_t* to) {
-    const Shorts a = load<Shorts>(from), b = load<Shorts>(to);
-    return subtract_to_zero(a, b) | subtract_to_zero(b, a);
-  };
-  const Shorts falling = step(top, bottom + span), rising = step(top + span, bottom);
-  return lesser(subtract_to_zero(rising, falling), Shorts{} + 1) * leans_falling |
-         lesser(subtract_to_zero(falling, rising), Shorts{} + 1) * leans_rising;
-}
-
-// The leans of `vector_bytes` blocks.
-GPUMESH_INLINE Bytes all_leans(const uint16_t* top, const uint16_t* bottom, int span) {
-  return narrow(leans_of(top, bottom, span), leans_of(top + short_lanes, bottom + short_lanes, span));
-}
-
-// Packing within blocks leaves four words of each quarter `lanes / 4` apart.
-constexpr int quarters_in_order(int word) { return word % (lanes / 4) * 4 + word / (lanes / 4); }
-
-GPUMESH_INLINE Bytes all_leans(const float* top, const float* bottom, int span) {
-  const auto quarter = [&](int index) {
-    const auto step = [&](const float* from, const float* to) {
-      return magnitude(load<Floats>(from + index * lanes) - load<Floats>(to + index * lanes));
-    };
-    const Floats falling = step(top, bottom + span), rising = step(top + span, bottom);
-    if constexpr (vector_bytes == 64) return lean<Ints>(falling, rising);
-    return ((falling < rising) & leans_falling) |
-           ((rising < falling) & leans_rising);  // logic beats blending
-  };
-  const Bytes packed =
-      narrow_in_blocks(narrow_in_blocks(quarter(0), quarter(1)), narrow_in_blocks(quarter(2), quarter(3)));
-  return Bytes(pick<quarters_in_order>(Ints(packed)));
-}
-
 // Those beyond `count` abstain, as does the one before the first, which is the padding of the row before.
 template <class Light>
 GPUMESH_FLATTEN void find_leans(const Light* top, const Light* bottom, int span, int count, uint8_t* leans) {
-  for (int x = 0; x < count; x += vector_bytes) store(leans + x, all_leans(top + x, bottom + x, span));
+  for (int x = 0; x < count; x += vector_bytes) store(leans + x, leans_of(top + x, bottom + x, span));
   store(leans + std::max(count, 0), Bytes{});
 }
 
@@ -142,12 +88,8 @@ GPUMESH_FLATTEN void pack_bits(int cells, uint8_t* bits, Falls falls) {
   }
 }
 
-GPUMESH_INLINE Bytes at(const uint8_t* leans) { return load<Bytes>(leans); }
-
 void vote(const uint8_t* above, const uint8_t* own, const uint8_t* below, int cells, uint8_t* bits) {
-  const auto column = [=](int x) { return at(above + x) + at(own + x) + at(below + x); };
-  pack_bits(cells, bits,
-            [=](int x) { return falls_by_vote(at(own + x), column(x - 1) + column(x) + column(x + 1)); });
+  pack_bits(cells, bits, [=](int x) { return falling_by_vote(above + x, own + x, below + x); });
 }
 
 int64_t lean_row_length(const Batch& images) {
@@ -228,13 +170,10 @@ void DiagonalRows<Rows>::decide(int y, uint8_t* bits) {
   const int cells = images_.width - 1;
   const uint8_t* own = cell_leans(y);
   switch (sampler_.rule) {
-    case Rule::basic: return pack_bits(cells, bits, [=](int x) { return falls_by_basic(at(own + x)); });
+    case Rule::basic: return pack_bits(cells, bits, [=](int x) { return falling_by_basic(own + x); });
     case Rule::overlap: {
       const uint8_t *top = block_leans(y), *bottom = block_leans(y + 1);
-      return pack_bits(cells, bits, [=](int x) {
-        return falls_by_overlap(at(own + x), at(top + x - 1), at(top + x), at(bottom + x - 1),
-                                at(bottom + x));
-      });
+      return pack_bits(cells, bits, [=](int x) { return falling_by_overlap(own + x, top + x, bottom + x); });
     }
     case Rule::vote: {
       const uint8_t* above = cell_leans(y - 1);
