@@ -1,3 +1,4 @@
+import os
 import time
 from contextlib import ExitStack
 
@@ -7,16 +8,30 @@ from harness.tables import Tables
 from gpumesh._studies.clock import using_threads
 from gpumesh._studies.machine import describe_host, host_in_words
 from gpumesh._studies.peers import installed_peers
+from gpumesh.backends.cpu import native
 
 TABLES = pytest.StashKey[Tables]()
 
 
 def pytest_addoption(parser):
     parser.addoption("--write-docs", action="store_true", help="put the tables of this run into docs/")
+    parser.addoption("--avx2", action="store_true", help="hold gpumesh and OpenCV to AVX2")
 
 
 def pytest_configure(config):
-    config.stash[TABLES] = Tables()
+    config.stash[TABLES] = Tables("-avx2" if config.getoption("--avx2") else "")
+    if config.getoption("--avx2"):
+        hold_to_avx2()
+
+
+def hold_to_avx2():
+    """OpenCV reads its settings once, as it is imported."""
+    os.environ.update(GPUMESH_ISA="avx2", OPENCV_CPU_DISABLE="AVX512-SKX", OPENCV_IPP="avx2")
+    native.set_instruction_set("avx2")
+    import cv2
+
+    if "*AVX512-SKX" in cv2.getCPUFeaturesLine().split() or "(k0)" in cv2.ipp.getIppVersion():
+        raise pytest.UsageError("OpenCV still uses AVX-512: was it imported already?")
 
 
 def pytest_terminal_summary(terminalreporter, config, exitstatus):
@@ -26,7 +41,8 @@ def pytest_terminal_summary(terminalreporter, config, exitstatus):
         terminalreporter.line(tables.markdown(table))
     if config.getoption("--write-docs") and exitstatus == 0 and not config.getoption("benchmark_disable"):
         versions = ", ".join(f"{peer.name} {peer.version}" for peer in installed_peers())
-        tables.add("machine", {"Measured on": f"{host_in_words(describe_host())}; {versions}"})
+        if not tables.suffix:
+            tables.add("machine", {"Measured on": f"{host_in_words(describe_host())}; {versions}"})
         for table in tables.write():
             terminalreporter.line(f"no page of the docs has <!-- table: {table} -->", red=True)
 

@@ -77,3 +77,17 @@ def test_memory_beyond_the_result(tables):
     ours = peak_growth(setup, "gpumesh.resize(image, scale=2, backend='cpu', out=out)")
     theirs = peak_growth(setup, "cv2.resize(image, (12000, 8000), out)")
     add(tables, "Memory beyond a result of 275 MiB", f"{ours:.1f} MiB", f"OpenCV {theirs:.1f} MiB")
+
+
+@pytest.mark.parametrize("dtype", ["int16", "float16", "float64"])
+def test_memory_of_other_dtypes(tables, dtype):
+    setup = f"import numpy, gpumesh; image = numpy.ones((2000, 3000, 3), '{dtype}')"
+    setup += "; out = numpy.ones((3000, 4500, 3), image.dtype); small = out[:700, :1050].copy()"
+    calls = "gpumesh.resize(image, scale=1.5, backend='cpu', out=out)"
+    calls += "; gpumesh.resize(image, scale=0.35, antialias='lanczos', backend='cpu', out=small)"
+    add(
+        tables,
+        f"Memory to enlarge and to shrink 6 MP of {dtype} RGB",
+        f"{peak_growth(setup, calls):.1f} MiB",
+        "",
+    )

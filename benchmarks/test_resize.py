@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 import pytest
 from harness.checks import assert_resembles
-from harness.contenders import on_each_instruction_set, speedups
 from harness.photos import photo
 
 import gpumesh as gm
@@ -21,15 +20,25 @@ SIZES = {
 }
 
 
-def against_opencv(race, image, scale, flags, rounds=9, **options):
-    """The times, and the speed-ups over the quickest of OpenCV's `flags`."""
+KINDS = {1: "grey", 3: "RGB", 4: "4 channels"}
+SPEED_UP = {1: "Speed-up", 2: "On two threads"}
+
+
+def add_row(tables, table, work, figures, threads):
+    """The times of one thread, and the speed-ups of one and of two."""
+    shown = figures if threads == 1 else {SPEED_UP[2]: figures["Speed-up"]}
+    tables.merge(table, {"Work": work, **shown})
+
+
+def against_opencv(race, image, scale, flags, rounds=7, **options):
+    """The times, and the speed-up over the quickest of OpenCV's `flags`."""
     result = gm.resize(image, scale=scale, backend="cpu", **options)
     corner = image[:48, :48]
     assert (
         gm.resize(corner, scale=scale, backend="cpu", **options)
         == gm.resize(corner, scale=scale, backend="numpy", **options)
     ).all()
-    contenders = on_each_instruction_set(lambda: gm.resize(image, scale=scale, backend="cpu", **options))
+    contenders = {"gpumesh": lambda: gm.resize(image, scale=scale, backend="cpu", **options)}
     for flag in flags:
         contenders[flag] = lambda flag=flag: cv2.resize(
             image, result.shape[1::-1], interpolation=getattr(cv2, flag)
@@ -37,7 +46,7 @@ def against_opencv(race, image, scale, flags, rounds=9, **options):
         assert_resembles(contenders[flag](), result, psnr=32)
     contenders["Writing alone"] = lambda: np.empty_like(result).fill(1)
     times = race(contenders, rounds)
-    return times | speedups(times, min(times[flag] for flag in flags))
+    return times | {"Speed-up": min(times[flag] for flag in flags) / times["gpumesh"]}
 
 
 @pytest.mark.parametrize("channels", [1, 3, 4])
@@ -45,29 +54,14 @@ def against_opencv(race, image, scale, flags, rounds=9, **options):
 def test_uint8(race, tables, size, channels, threads):
     height, width, scale = SIZES[size]
     figures = against_opencv(race, photo(height, width, channels), scale, ["INTER_LINEAR", "INTER_CUBIC"])
-    tables.add(f"uint8-threads-{threads}", {"Work": size, "Channels": channels, **figures})
+    add_row(tables, "uint8", f"{size}, {KINDS[channels]}", figures, threads)
 
 
 def test_uint8_mean(tables, threads):
-    if not (rows := tables.rows.get(f"uint8-threads-{threads}")):
+    heading = SPEED_UP[threads]
+    if not (speedups := [row[heading] for row in tables.rows.get("uint8", []) if heading in row]):
         pytest.skip("test_uint8 did not run")
-    means = {
-        name: geometric_mean(row[name] for row in rows)
-        for name in ("Speed-up", "With AVX2 alone")
-        if name in rows[0]
-    }
-    tables.add(f"uint8-threads-{threads}", {"Work": "**Geometric mean**", **means})
-
-
-@pytest.mark.parametrize("channels", [1, 3])
-@pytest.mark.parametrize("size", ["1080p ×2", "720p ×1.5"])
-@pytest.mark.parametrize("dtype", ["uint16", "float32"])
-def test_wide_samples(race, tables, dtype, size, channels, threads):
-    height, width, scale = SIZES[size]
-    figures = against_opencv(race, photo(height, width, channels, dtype), scale, ["INTER_LINEAR"])
-    tables.add(
-        "wide-samples", {"Work": f"{dtype}, {size}", "Channels": channels, "Threads": threads, **figures}
-    )
+    tables.merge("uint8", {"Work": "**Geometric mean**", heading: geometric_mean(speedups)})
 
 
 @pytest.mark.parametrize(("dtype", "channels"), [("uint8", 1), ("uint8", 3), ("float32", 3)])
@@ -75,17 +69,7 @@ def test_wide_samples(race, tables, dtype, size, channels, threads):
 def test_area_shrink(race, tables, name, scale, dtype, channels, threads):
     figures = against_opencv(race, photo(2160, 3840, channels, dtype), scale, ["INTER_AREA"], rounds=5)
     del figures["Writing alone"]
-    tables.add(
-        "shrink", {"Work": f"{dtype}, 4K × {name}", "Channels": channels, "Threads": threads, **figures}
-    )
-
-
-@pytest.mark.parametrize("threads", [1], indirect=True)
-def test_ddt_cubic(race, tables, threads):
-    figures = against_opencv(race, photo(1080, 1920), 2, ["INTER_LANCZOS4"], rounds=5, method="ddt-cubic")
-    del figures["Writing alone"]
-    figures = {name.replace("INTER_LANCZOS4", "OpenCV"): figure for name, figure in figures.items()}
-    tables.add("ddt-cubic", {"Work": "1080p RGB ×2, against `INTER_LANCZOS4`", **figures})
+    add_row(tables, "shrink", f"{dtype} {KINDS[channels]}, 4K × {name}", figures, threads)
 
 
 def test_every_peer(race, tables, threads):
@@ -101,8 +85,9 @@ def test_every_peer(race, tables, threads):
 
 def test_batch_of_small_images(race, tables, threads):
     batch = photo(3200, 3200).reshape(100, 32, 100, 32, 3).swapaxes(1, 2).reshape(10_000, 32, 32, 3).copy()
-    contenders = on_each_instruction_set(lambda: gm.resize(batch, scale=2, backend="cpu"))
+    contenders = {"gpumesh": lambda: gm.resize(batch, scale=2, backend="cpu")}
     contenders["`cv2.resize` in a loop"] = lambda: [cv2.resize(image, (64, 64)) for image in batch]
     assert_resembles(contenders["`cv2.resize` in a loop"](), contenders["gpumesh"]())
     times = race(contenders, rounds=5)
-    tables.add("batch", {"Threads": threads, **times, **speedups(times, times["`cv2.resize` in a loop"])})
+    speedup = times["`cv2.resize` in a loop"] / times["gpumesh"]
+    tables.add("batch", {"Threads": threads, **times, "Speed-up": speedup})

@@ -15,11 +15,12 @@ def _mosaic():
 
 
 def photo(height, width, channels=3, dtype=np.uint8):
-    """(height, width, channels). uint16 spans its range, and float32 runs from 0 to 1."""
+    """(height, width, channels). Integers span their range from 0 up, and floats run from 0 to 1."""
     mosaic = _mosaic()
     more = [
         (0, max(0, wanted - has)) for wanted, has in zip((height, width, channels), mosaic.shape, strict=True)
     ]
     image = np.ascontiguousarray(np.pad(mosaic, more, "wrap")[:height, :width, :channels])
-    scale = {"uint8": 1, "uint16": 257, "float32": 1 / 255}[np.dtype(dtype).name]
-    return (image * np.array(scale, dtype)).astype(dtype)
+    if scale := {"uint8": 1, "uint16": 257, "int16": 128}.get(np.dtype(dtype).name):
+        return image * np.array(scale, dtype)
+    return (image * np.float32(1 / 255)).astype(dtype)

@@ -13,12 +13,21 @@ def number(value):
 
 
 class Tables:
-    def __init__(self):
+    def __init__(self, suffix=""):
+        self.suffix = suffix  # of the markers that this run fills
         self.rows = defaultdict(list)
 
     def add(self, table, row):
         """`row` maps headings to text or numbers."""
         self.rows[table].append(row)
+
+    def merge(self, table, row):
+        """As `add`, but into the row with the same first cell, if there is one."""
+        heading, cell = next(iter(row.items()))
+        if same := [other for other in self.rows[table] if other[heading] == cell]:
+            same[0].update(row)
+        else:
+            self.add(table, row)
 
     def markdown(self, table):
         headings = list(dict.fromkeys(heading for row in self.rows[table] for heading in row))
@@ -31,13 +40,14 @@ class Tables:
 
     def write(self):
         """Fills each `<!-- table: NAME -->` … `<!-- end -->`. Returns the names that have no place."""
-        homeless = set(self.rows)
+        names = {table + self.suffix: table for table in self.rows}
+        homeless = set(names)
 
         def filled(match):
-            if match[1] not in self.rows:
+            if match[1] not in names:
                 return match[0]
             homeless.discard(match[1])
-            return f"<!-- table: {match[1]} -->\n{self.markdown(match[1])}\n<!-- end -->"
+            return f"<!-- table: {match[1]} -->\n{self.markdown(names[match[1]])}\n<!-- end -->"
 
         for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
             text = page.read_text(encoding="utf-8")
