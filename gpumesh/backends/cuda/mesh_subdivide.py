@@ -108,8 +108,8 @@ def subdivided(surface: Surface, levels: int, is_whole: bool) -> Level:
 def _uploaded(surface: Surface, is_whole: bool) -> Level:
     groups = surface.values.reshape(len(surface.values), -1, LANES).swapaxes(0, 1)
     if not is_whole:
-        layers = (surface.points, surface.triangles), (groups, surface.wedges)
-        return Level(*(Layer(*map(upload, layer)) for layer in layers), twins=upload(surface.twins))
+        points = Layer(upload(surface.points), upload(surface.triangles))
+        return Level(points, Layer(upload(groups), upload(surface.wedges)), twins=upload(surface.twins))
     names_a_point = surface.twins < np.arange(len(surface.twins))
     return Level(
         _chained(surface.points, surface.triangles, names_a_point),
