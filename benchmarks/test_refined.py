@@ -121,13 +121,17 @@ def test_quality_against_time(race, tables, threads):
         (720, 1.5, 3, "uint8"),
         (720, 3, 3, "uint8"),
         (540, 4, 3, "uint8"),
+        (720, 2.5, 3, "uint8"),
+        (1080, 2, 1, "10 bits in uint16"),
+        (720, 2, 3, "10 bits in uint16"),
         (1080, 2, 1, "uint16"),
-        (1080, 2, 3, "float32"),
+        (720, 2, 3, "float32"),
     ],
 )
 @pytest.mark.parametrize("threads", [1], indirect=True)
 def test_speed(race, tables, height, scale, channels, dtype, threads):
-    image = photo(height, height * 16 // 9, channels, dtype)
+    image = photo(height, height * 16 // 9, channels, dtype.split()[-1])
+    image = image >> 6 if dtype.startswith("10 bits") else image
     size = round(image.shape[0] * scale), round(image.shape[1] * scale)
     contenders = on_each_instruction_set(ours("refined", image, size))
     contenders[LANCZOS_4] = ENLARGERS[LANCZOS_4](image, size)

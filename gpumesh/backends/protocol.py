@@ -48,7 +48,7 @@ class Backend(Protocol):
         """Sample under each job's Mapping."""
 
     def refine(self, jobs: Sequence[Job], table: Array, sampler: Sampler, confined: bool = False) -> None:
-        """Double both sides with the filters of `table`."""
+        """Fill each target with vertices. A geometry is None, or the (row, column) of the first."""
 
     def subdivide(self, surface: Surface, levels: int) -> Surface:
         """Loop subdivision, with the result on the host."""

@@ -13,7 +13,7 @@ namespace gpumesh {
 using Sample = SOURCE;
 
 constexpr int channels = CHANNELS, period = PERIOD, size = sizeof(Sample), byte_planes = channels * size;
-constexpr int least_resident_blocks = byte_planes <= 3 ? 4 : 2;
+constexpr int least_resident_blocks = 2;  // with more, registers spill
 
 // As _WHOLE_TILES in refine.py. The squares nearly fill the block's threads once or twice, and rows are whole sectors.
 constexpr int tile_width = period == 4 ? 64 : 96, most_pairs_across = tile_width / period + 1,
@@ -116,11 +116,22 @@ struct Bounds {
   unsigned limits;  // the lower, and the upper in the high half
   int spread;
 
-  GPUMESH_INLINE Bounds() = default;
+  Bounds() = default;
   GPUMESH_INLINE Bounds(Limits<int> found, int spread)
       : limits(hoisted(found.lower + (found.upper << 16))), spread(spread) {}
   GPUMESH_INLINE Limits<int> unpacked() const { return {int(limits & 0xffff), int(limits >> 16)}; }
 };
+
+GPUMESH_INLINE int add_taps(unsigned taps, unsigned weights, int sum) {
+#if __CUDA_ARCH__ >= 610
+  return dot_signed_bytes(taps, weights, sum);
+#else  // unrolled, every byte of a window would keep a register of its own, and they would spill
+#pragma unroll 1
+  for (int byte = 0; byte < 4; ++byte, taps >>= 8, weights >>= 8)
+    sum += int(taps & 255) * (signed char)weights;
+  return sum;
+#endif
+}
 
 struct Square {
   Pixels& pixels;
@@ -176,18 +187,45 @@ struct Square {
           classify<int>([&](int down, int right) { return light(y + down, x + right); }, textures.of[y][x]);
     }
 #pragma unroll
-    for (int cell = 0; cell < 4; ++cell) {
-      const int y = cell / 2, x = cell % 2;
-      if (x == 0) asm volatile("" ::: "memory");  // loading the pixels again is cheaper than keeping them
-      place(y, x, Filters(table + 4 * Lattice{period}.first_row(y, x), classes[y][x]), bounds[y][x]);
+    for (int y = 0; y < 2; ++y) {
+      // Both cells' pixels are loaded before any store, so that the compiler loads the ones they share once.
+      const Window windows[] = {window(y, 0), window(y, 1)};
+#pragma unroll
+      for (int x = 0; x < 2; ++x)
+        place(y, x, windows[x], Filters(table + 4 * Lattice{period}.first_row(y, x), classes[y][x]),
+              bounds[y][x]);
     }
+  }
+
+  struct Window {
+    unsigned taps[byte_planes][all_taps / 4];
+
+    // They are the middle bytes of the square's two middle columns.
+    GPUMESH_INLINE Four<int> corners(int channel) const {
+      return Four<int>::each([&](int v) {
+        const unsigned low = taps[channel * size][1 + v % 2],
+                       high = taps[channel * size + size - 1][1 + v % 2];
+        if (size == 1) return int(v / 2 ? pick_bytes<0x4442>(low, 0) : pick_bytes<0x4441>(low, 0));
+        return int((v / 2 ? pick_bytes<0x62>(low, high) : pick_bytes<0x51>(low, high)) & 0xffff);
+      });
+    }
+  };
+
+  GPUMESH_INLINE Window window(int y, int x) const {
+    Window found;
+#pragma unroll
+    for (int plane = 0; plane < byte_planes; ++plane)
+#pragma unroll
+      for (int k = 0; k < all_taps / 4; ++k) found.taps[plane][k] = taps(plane, k, y, x);
+    return found;
   }
 
   GPUMESH_INLINE Four<int> corners(int channel, int y, int x) const {
     return Four<int>::corners([&](int down, int right) { return sample(channel, y + down, x + right); });
   }
 
-  GPUMESH_INLINE void place(int y, int x, Filters filters, const Bounds (&bounds)[channels]) const {
+  GPUMESH_INLINE void place(int y, int x, const Window& window, Filters filters,
+                            const Bounds (&bounds)[channels]) const {
     constexpr Lattice lattice{period};
     const bool has_one_row = lattice.vertices(y) == 1, has_one_column = lattice.vertices(x) == 1;
 #pragma unroll
@@ -198,13 +236,13 @@ struct Square {
 #pragma unroll
       for (int c = 0; c < channels; ++c) {
         // In 64ths: the anchor, a half for rounding, and the four filters. The last reads the first one's taps.
-        const Four<int> own = corners(c, y, x);
+        const Four<int> own = window.corners(c);
         const auto side = [&](int w) { return own[w] + own[w ^ has_one_column]; };
         int sums[size] = {16 * (side(v) + side(v ^ 2 * has_one_row)) + 32};
 #pragma unroll
         for (int k = 0; k < 16 * size; ++k)
-          sums[k / 16] = dot_signed_bytes(taps(c * size + k / 16, k % 16 % 12, y, x),
-                                          word_of(rows[k % 16 / 4], k % 4), sums[k / 16]);
+          sums[k / 16] = add_taps(window.taps[c * size + k / 16][k % 16 % 12],
+                                  word_of(rows[k % 16 / 4], k % 4), sums[k / 16]);
         int value =
             bounds[c].unpacked().clamp((size == 1 ? sums[0] : sums[0] + 256 * sums[size - 1]) >> weight_bits);
         if constexpr (CALM) {

@@ -134,11 +134,17 @@ def test_unsigned_samples_go_in_whole_numbers(dtype, engine):
     }
 
 
-@pytest.mark.parametrize("width", [247, 248, 249, 501])
-@pytest.mark.parametrize(("channels", "dtype"), [(1, np.uint8), (3, np.uint8), (1, np.uint16)])
-def test_no_seam_between_the_tiles_of_the_cpu(width, channels, dtype, instruction_set):
-    image = patchwork(66 if width == 249 else 9, width, channels, dtype)
-    doubled = [gm.resize(image, scale=2, method="refined", backend=name) for name in ("cpu", "numpy")]
+@pytest.mark.parametrize("beyond", [-1, 0, 1, 30])
+@pytest.mark.parametrize(
+    ("channels", "dtype", "tile"),
+    [(1, np.uint8, 696), (3, np.uint8, 696), (3, np.uint16, 696), (1, np.float32, 248)],
+)
+def test_no_seam_between_the_tiles_of_the_cpu(beyond, channels, dtype, tile, instruction_set):
+    image = patchwork(66 if beyond == channels else 4, tile + beyond, channels, dtype)
+    doubled = [
+        gm.resize(image, scale=2 if beyond % 2 else 1.5, method="refined", backend=name)
+        for name in ("cpu", "numpy")
+    ]
     assert_same_bytes(*doubled)
 
 

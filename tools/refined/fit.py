@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pairs
-from solve import Problem, Samples
+from solve import RIDGE, Problem, Samples
 
 from gpumesh import backends
 from gpumesh.backends import filters
@@ -33,7 +33,8 @@ def fit_doubling(photographs: Sequence[Path]) -> dict[str, np.ndarray]:
 
 def fit_three_halves(photographs: Sequence[Path]) -> np.ndarray:
     random = np.random.default_rng(SEED)
-    return fit(pairs.make(photographs, 1.5, random), random, filters.HALF_MORE)
+    # Each kind of cell has a quarter of the samples.
+    return fit(pairs.make(photographs, 1.5, random), random, filters.HALF_MORE, RIDGE / 4)
 
 
 def fit_triple(photographs: Sequence[Path], first: np.ndarray) -> np.ndarray:
@@ -51,12 +52,15 @@ def fit_gentle(halves: Iterable[pairs.Pair]) -> np.ndarray:
 
 
 def fit(
-    examples: Iterable[pairs.Pair], random: np.random.Generator, lattice: filters.Lattice = filters.DOUBLE
+    examples: Iterable[pairs.Pair],
+    random: np.random.Generator,
+    lattice: filters.Lattice = filters.DOUBLE,
+    ridge: float = RIDGE,
 ) -> np.ndarray:
     samples = Samples(
         *map(np.concatenate, zip(*(sample(pair, random, lattice) for pair in examples), strict=True))
     )
-    return Problem(samples, lattice).solve()
+    return Problem(samples, lattice, ridge).solve()
 
 
 def blur(sharp: np.ndarray) -> np.ndarray:

@@ -58,12 +58,18 @@ def _run(
     """`dtype` is that of the meshes."""
     meshes = [piece.job.source for piece in chunk]
     for level, name in enumerate(schedule.tables):
-        is_target = schedule.is_direct and level == len(schedule.tables) - 1
+        is_last = level == len(schedule.tables) - 1
+        is_target = schedule.is_direct and is_last
+        planar = (
+            backend.name == "cpu" and not is_last
+        )  # it refines planes, so this spares mixing and parting them
         steps = []
         for piece, mesh in zip(chunk, meshes, strict=True):
             origin, size = piece.windows[level]
             steps.append(
-                Job(mesh, piece.job.target if is_target else _room(mesh, size, dtype, backend), origin)
+                Job(
+                    mesh, piece.job.target if is_target else _room(mesh, size, dtype, planar, backend), origin
+                )
             )
         # A second refinement would take the first one's ripples along an edge for peaks, and raise them.
         backend.refine(
@@ -75,11 +81,11 @@ def _run(
         sample(sampling, sampler._replace(method="ddt", refinement=1 << len(schedule.tables)), backend)
 
 
-def _room(images: Array, size: tuple[int, int], dtype: np.dtype, backend: Backend) -> Array:
-    """For a refinement. Channels that lie in planes stay so, which spares mixing and parting them."""
+def _room(images: Array, size: tuple[int, int], dtype: np.dtype, planar: bool, backend: Backend) -> Array:
+    """For a refinement."""
     count, _, _, channels = images.shape
     if backend.name != "cuda":
         memory.check_fits("the refined mesh", count * size[0] * size[1] * channels * dtype.itemsize)
-    if channels > 1 and images.strides[2] == images.itemsize:
+    if channels > 1 and (planar or images.strides[2] == images.itemsize):
         return backend.empty((count, channels, *size), dtype).transpose(0, 2, 3, 1)
     return backend.empty((count, *size, channels), dtype)

@@ -35,14 +35,17 @@ Tile all_cells(const RefineJob& job) {
 
 class Worker {
  public:
-  explicit Worker(const RefineJob& job) : job_(job), cells_(all_cells(job)) {}
+  explicit Worker(const RefineJob& job)
+      : job_(job),
+        cells_(all_cells(job)),
+        tile_width_(job.source.is_unsigned() && !job.opaque ? whole_tile_width : real_tile_width) {}
 
   void operator()(int64_t image, int top, int bottom) {
     top += cells_.top, bottom += cells_.top;
     for (int y = top; y < bottom; y += tile_height)
-      for (int x = cells_.left; x < cells_.right; x += tile_width) {
+      for (int x = cells_.left; x < cells_.right; x += tile_width_) {
         const Tile tile{image, y, std::min(y + tile_height, bottom), x,
-                        std::min(x + tile_width, cells_.right)};
+                        std::min(x + tile_width_, cells_.right)};
         engine(suits_whole_numbers(job_, tile)).refine(tile);
       }
   }
@@ -52,13 +55,15 @@ class Worker {
     std::unique_ptr<TileRefiner>& made = engines_[whole];
     if (!made) {
       note_engine(whole ? "refine_whole" : "refine_real");
-      made = whole ? make_whole_refiner(job_) : make_real_refiner(job_, std::min(cells_.width(), tile_width));
+      made =
+          whole ? make_whole_refiner(job_) : make_real_refiner(job_, std::min(cells_.width(), tile_width_));
     }
     return *made;
   }
 
   const RefineJob& job_;
   const Tile cells_;
+  const int tile_width_;
   std::unique_ptr<TileRefiner> engines_[2];
 };
 

@@ -11,7 +11,9 @@
 namespace gpumesh::GPUMESH_ISA {
 
 // In cells. With the pixels on both sides, a tile's row is a whole number of vectors.
-constexpr int tile_pitch = 256, tile_width = tile_pitch - 2 * filter_reach, tile_height = 64;
+constexpr int tile_pitch = 704, tile_height = 64;
+// Whole numbers gain by long rows. Floats must stay cached, and with alpha small tiles are more often opaque.
+constexpr int whole_tile_width = tile_pitch - 2 * filter_reach, real_tile_width = 256 - 2 * filter_reach;
 
 struct Tile {
   int64_t image;

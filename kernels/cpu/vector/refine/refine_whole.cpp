@@ -1,9 +1,7 @@
 // The refine stage on opaque uint8 and uint16, in whole numbers. It gives exactly what float32 would.
 // For each row of cells: load the next row of pixels; find the limits, the classes and the filters' sums; place
-// the vertices; write them out.
+// the vertices; write them out. The steps are not inlined, so that a profile shows each.
 #include "cpu/vector/refine/refine_classes.h"
-
-#define STEP __attribute__((noinline))
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
@@ -78,7 +76,7 @@ class WholeRefiner : public TileRefiner {
       return widen(samples);
   }
 
-  STEP void load_row(const Tile& tile, int y) {
+  [[gnu::noinline]] void load_row(const Tile& tile, int y) {
     const Batch source = tile.columns(job_.source);
     const int start = tile.first_column() - (tile.left - filter_reach), end = start + source.width;
     copier_.split(source, source.row(tile.image, std::clamp(y, 0, source.height - 1)), plane(y, 0) + start);
@@ -96,12 +94,12 @@ class WholeRefiner : public TileRefiner {
     }
   }
 
-  STEP void advance_columns(int y) {
+  [[gnu::noinline]] void advance_columns(int y) {
     for (int k = 0; k < channels_ * size; ++k)
       columns_[k].advance(about<uint8_t>(y, [&](int row) { return byte_plane(row, k); }), width_);
   }
 
-  STEP void find_guides(int y) const {
+  [[gnu::noinline]] void find_guides(int y) const {
     const auto fill = [&](int channel, auto light) {
       Guide& guide = guide_of(channel);
       Shorts used{};
@@ -153,7 +151,7 @@ class WholeRefiner : public TileRefiner {
     }
   }
 
-  STEP void find_bounds(int y, int channel, Bounds& found) {
+  [[gnu::noinline]] void find_bounds(int y, int channel, Bounds& found) {
     const Band<Sample> pixels = about<Sample>(y, [&](int row) { return plane(row, channel); });
     const Refining refining = job_.refining;
     range_.measure(pixels, width_);
@@ -172,7 +170,7 @@ class WholeRefiner : public TileRefiner {
     }
   }
 
-  STEP void find_offsets(int y, const Guide& guide) {
+  [[gnu::noinline]] void find_offsets(int y, const Guide& guide) {
     if constexpr (size == 1)
       classifier_.find(guide.about<int16_t>(y), width_, open_, offsets_);
     else
@@ -180,7 +178,7 @@ class WholeRefiner : public TileRefiner {
   }
 
   template <int count>
-  STEP void filter(int y, int first) {
+  [[gnu::noinline]] void filter(int y, int first) {
     const auto table = [&](int x) { return job_.table + job_.lattice.first_row(y, x) * table_row_bytes; };
     const WholeFilter<Sample, count> filter(table(0), table(1), offsets_, &columns_[first * size]);
     const int vertices = 2 * job_.lattice.vertices(y);
@@ -189,7 +187,8 @@ class WholeRefiner : public TileRefiner {
   }
 
   template <int period, bool calm>
-  STEP void place(int y, int channel, const Details<Sample>& details, const Bounds& found) const {
+  [[gnu::noinline]] void place(int y, int channel, const Details<Sample>& details,
+                               const Bounds& found) const {
     constexpr Lattice lattice{period};
     using Pairs = Vector<std::make_unsigned_t<Detail<Sample>>>;
     const Sample* sides[] = {plane(y - 1, channel) + 3, plane(y, channel) + 3};
@@ -222,7 +221,7 @@ class WholeRefiner : public TileRefiner {
     }
   }
 
-  STEP void write_row(uint8_t* pixels, int row, int first, int count) const {
+  [[gnu::noinline]] void write_row(uint8_t* pixels, int row, int first, int count) const {
     for (int c = 0; c < channels_; ++c) {
       Sample* samples = vertex_row(row, c);
       if (job_.lattice.period == 3) drop_twins(samples, width_);
