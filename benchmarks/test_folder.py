@@ -55,7 +55,7 @@ def megabytes(folder):
 
 
 FOLDERS = {
-    "PNG photographs": (16, 768, 512, ".png"),
+    "PNG photographs": (12, 768, 512, ".png"),
     "PNG screenshots": (8, 960, 600, ".png", screen),
     "PNG thumbnails": (300, 64, 64, ".png"),
     "large JPEGs": (8, 1920, 1080),
@@ -81,7 +81,7 @@ def test_speed(race, tables, tmp_path, threads, kind):
         assert getattr(ours, "quantization", None) == getattr(theirs, "quantization", None)
         assert_resembles(np.asarray(ours), np.asarray(theirs))
     sizes = {f"{name}, MB": megabytes(results / f"{number}") for number, name in enumerate(contenders)}
-    times = race(contenders, rounds=3)
+    times = race(contenders, rounds=2)
     shutil.rmtree(results)
     rates = {f"{name}, files/s": 1000 * count / time for name, time in times.items()}
     row = {"At ×2": f"{count:,} {kind}, {width}×{height}", **rates}
