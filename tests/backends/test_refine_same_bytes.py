@@ -142,7 +142,7 @@ def test_unsigned_samples_go_in_whole_numbers(dtype, engine):
 def test_no_seam_between_the_tiles_of_the_cpu(beyond, channels, dtype, tile, instruction_set):
     image = patchwork(66 if beyond == channels else 4, tile + beyond, channels, dtype)
     doubled = [
-        gm.resize(image, scale=2 if beyond % 2 else 1.5, method="refined", backend=name)
+        gm.resize(image, scale=2 if beyond % 2 else 3, method="refined", backend=name)
         for name in ("cpu", "numpy")
     ]
     assert_same_bytes(*doubled)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pairs
-from solve import RIDGE, Problem, Samples
+from solve import Problem, Samples
 
 from gpumesh import backends
 from gpumesh.backends import filters
@@ -31,12 +31,6 @@ def fit_doubling(photographs: Sequence[Path]) -> dict[str, np.ndarray]:
     return {"first": first, "sampled": sampled, "second": second, "gentle": fit_gentle(halves)}
 
 
-def fit_three_halves(photographs: Sequence[Path]) -> np.ndarray:
-    random = np.random.default_rng(SEED)
-    # Each kind of cell has a quarter of the samples.
-    return fit(pairs.make(photographs, 1.5, random), random, filters.HALF_MORE, RIDGE / 4)
-
-
 def fit_triple(photographs: Sequence[Path], first: np.ndarray) -> np.ndarray:
     random = np.random.default_rng(SEED)
     thirds = pairs.make(photographs, 3, random)
@@ -55,12 +49,11 @@ def fit(
     examples: Iterable[pairs.Pair],
     random: np.random.Generator,
     lattice: filters.Lattice = filters.DOUBLE,
-    ridge: float = RIDGE,
 ) -> np.ndarray:
     samples = Samples(
         *map(np.concatenate, zip(*(sample(pair, random, lattice) for pair in examples), strict=True))
     )
-    return Problem(samples, lattice, ridge).solve()
+    return Problem(samples, lattice).solve()
 
 
 def blur(sharp: np.ndarray) -> np.ndarray:
@@ -124,7 +117,6 @@ def main() -> None:
     if not photographs:
         parser.error(f"no PNG files in {arguments.photographs}")
     tables = fit_doubling(photographs)
-    tables["three_halves"] = fit_three_halves(photographs)
     tables["triple"] = fit_triple(photographs, tables["first"])
     np.savez_compressed(arguments.output, **tables)
 

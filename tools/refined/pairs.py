@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,19 +43,16 @@ SCENES = 36
 SCENE_WEIGHT = 0.8
 
 
-def make(photographs: Sequence[Path], factor: float, random: np.random.Generator) -> Iterator[Pair]:
-    block = Fraction(factor).numerator  # the fewest pixels that shrink to a whole number
+def make(photographs: Sequence[Path], factor: int, random: np.random.Generator) -> Iterator[Pair]:
     for path in photographs:
         with Image.open(path) as opened:
             photograph = opened.convert("RGB")
         for turn, recipe in enumerate(RECIPES):
             sharp = photograph.resize([round(side * recipe.zoom) for side in photograph.size], LANCZOS)
-            yield _pair(_crop(sharp, turn * (block + 1) // 2, block), recipe, factor, random)
+            yield _pair(_crop(sharp, turn * (factor + 1) // 2, factor), recipe, factor, random)
     for index in range(SCENES):
         recipe = Recipe(SCENE_WEIGHT, BOX if index % 3 else BICUBIC, channel=(0, None, 2, None)[index % 4])
-        # No interface follows a grid of 1.5 pixels: a third of the scenes then have 2, and the rest 1.
-        grid = int(factor) + (factor % 1 != 0 and index < SCENES // 3)
-        yield _pair(scenes.draw(random, grid), recipe, factor, random)
+        yield _pair(scenes.draw(random, factor), recipe, factor, random)
 
 
 def _crop(image: Image.Image, phase: int, factor: int) -> Image.Image:
@@ -68,8 +64,8 @@ def _crop(image: Image.Image, phase: int, factor: int) -> Image.Image:
     return image.crop((left, top, left + width, top + height))
 
 
-def _pair(sharp: Image.Image, recipe: Recipe, factor: float, random: np.random.Generator) -> Pair:
-    small = sharp.resize([round(side / factor) for side in sharp.size], recipe.shrink)
+def _pair(sharp: Image.Image, recipe: Recipe, factor: int, random: np.random.Generator) -> Pair:
+    small = sharp.resize([side // factor for side in sharp.size], recipe.shrink)
     if recipe.jpeg:
         file = io.BytesIO()
         small.save(file, "JPEG", quality=int(random.integers(60, 95)))

@@ -51,17 +51,17 @@ class _Part:
 
 
 class Problem:
-    def __init__(self, samples: Samples, lattice: filters.Lattice, ridge: float) -> None:
+    def __init__(self, samples: Samples, lattice: filters.Lattice) -> None:
         self.samples, self.lattice = samples, lattice
         self.weight = (samples.weight / samples.weight.mean()).astype(np.float32)
         self.parts = [_Part(samples.rows[:, part], samples.taps[:, part]) for part in range(4)]
         self.permutations = permutations(lattice.kinds)
-        self.prior, self.ridge = _cubic(lattice), ridge
+        self.prior, self.ridge = _cubic(lattice), RIDGE
         gram = np.zeros((len(self.prior), 16, 16))
         for part in self.parts:
             part.add_gram(self.weight, gram)
         rows, taps = self.permutations[:, :, 0, :1, None] // 64, self.permutations[:, :, 0] % 16
-        self.gram = gram[rows, taps[..., None], taps[..., None, :]].mean(axis=0) + ridge * np.eye(16)
+        self.gram = gram[rows, taps[..., None], taps[..., None, :]].mean(axis=0) + RIDGE * np.eye(16)
 
     def solve(self) -> np.ndarray:
         """The int8 table, by the weakest ridge that keeps it from being too steep."""

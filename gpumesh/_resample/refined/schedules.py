@@ -43,10 +43,9 @@ class Schedule(NamedTuple):
 
 # By the factor.
 _DIRECT = {
-    1.5: Schedule(("three_halves",), True),
-    2.0: Schedule(("first",), True),
-    3.0: Schedule(("first", "triple"), True),
-    4.0: Schedule(("first", "second"), True),
+    2: Schedule(("first",), True),
+    3: Schedule(("first", "triple"), True),
+    4: Schedule(("first", "second"), True),
 }
 _GENTLE = Schedule(("gentle",))
 _ON_VERTICES = Schedule(("first",))
@@ -89,7 +88,7 @@ def choose(job: Job, sampler: Sampler) -> Iterator[tuple[Schedule, Job]]:
 def _as_window(matrix: Matrix, job: Job, sampler: Sampler) -> tuple[Schedule, tuple[int, int]] | None:
     """If the target's pixels are neighbouring vertices of a mesh: its schedule, and the first one's place."""
     (a, b, c), (d, e, f) = matrix
-    factor = round(2 * ONE / a) / 2 if a > 0 else 0
+    factor = round(ONE / a) if a > 0 else 0
     if b or d or factor not in _DIRECT or sampler.supersample > 1 or sampler.border == "wrap":
         return None
     origin = []

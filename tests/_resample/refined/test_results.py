@@ -72,7 +72,7 @@ def test_overshoot_is_at_most_a_quarter_of_the_local_range(dtype):
     assert (np.maximum(over, under) <= allowed).all()
 
 
-@pytest.mark.parametrize("scale", [1.5, 2, 3, 4])
+@pytest.mark.parametrize("scale", [2, 3, 4])
 @pytest.mark.parametrize("flip", [np.fliplr, np.flipud, lambda image: image.swapaxes(0, 1)])
 def test_mirroring_commutes_exactly(photo, scale, flip):
     assert_same_bytes(refined(flip(photo), scale), flip(refined(photo, scale)))

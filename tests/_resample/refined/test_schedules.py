@@ -36,7 +36,7 @@ def test_a_slight_perspective_is_refined_like_its_affine_map(scale):
     assert gm.metrics.psnr(*results) > 55
 
 
-@pytest.mark.parametrize("scale", [1.5, 2, 3, 4])
+@pytest.mark.parametrize("scale", [2, 3, 4])
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
 def test_a_box_or_a_zoom_on_the_vertices_is_a_crop_of_the_whole(scale, dtype):
     image = noise((20, 26, 3), dtype)

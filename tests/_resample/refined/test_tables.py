@@ -22,7 +22,7 @@ def tool(monkeypatch):
     return importlib.import_module
 
 
-@pytest.fixture(params=["first", "sampled", "second", "gentle", "three_halves", "triple"])
+@pytest.fixture(params=["first", "sampled", "second", "gentle", "triple"])
 def table(request):
     return refined.table(request.param)
 
@@ -46,9 +46,8 @@ def test_flips_and_turns_map_a_table_to_itself(table, tool):
     assert (table.ravel()[permutations] == table).all()
 
 
-@pytest.mark.parametrize("name", ["three_halves", "triple"])
-def test_twin_vertices_are_equal_so_that_a_kernel_may_keep_either(name):
-    _, odd_column, odd_row, both = refined.table(name).reshape(4, filters.ROWS, 2, 2, 16)
+def test_twin_vertices_are_equal_so_that_a_kernel_may_keep_either():
+    _, odd_column, odd_row, both = refined.table("triple").reshape(4, filters.ROWS, 2, 2, 16)
     assert (odd_column == odd_column[:, :, :1]).all()
     assert (odd_row == odd_row[:, :1]).all()
     assert (both == both[:, :1, :1]).all()
