@@ -5,6 +5,7 @@ that the call is not of the plainest kind: the general way then takes it, and wo
 """
 
 import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from gpumesh import backends
 from gpumesh._geometry import maps, sizes
 from gpumesh._geometry.sizes import Framing
+from gpumesh._images.samples import SAMPLE_TYPES
 from gpumesh._resample.options import Options
 from gpumesh.backends import cpu
 from gpumesh.backends.jobs import Affine, Array, Job, Sampler, Size, Windows
@@ -21,7 +23,7 @@ from gpumesh.backends.recording import current
 
 _MOST_SAMPLES = 1 << 20  # so no limit can be near, and no GPU would pay
 _AS_BATCH = {2: (None, ..., None), 3: None}
-_DTYPES = frozenset(map(np.dtype, "BHf"))
+_DTYPES = frozenset(np.dtype(code) for code, sample in SAMPLE_TYPES.items() if sample.is_native)
 
 
 def takes(image: Any, options: Options) -> bool:
@@ -39,12 +41,14 @@ def takes(image: Any, options: Options) -> bool:
     )
 
 
-def _run(stage: str, image: Array, size: Size, geometry: Any, sampler: Sampler) -> Array:
+def _run(
+    stage: Callable[[Sequence[Job], Sampler], None], image: Array, size: Size, geometry: Any, sampler: Sampler
+) -> Array:
     shape, as_batch = size + image.shape[2:], _AS_BATCH[image.ndim]
     if math.prod(shape) > _MOST_SAMPLES:
         return None
     result = np.empty(shape, image.dtype)
-    getattr(backends.named("cpu"), stage)([Job(image[as_batch], result[as_batch], geometry)], sampler)
+    stage([Job(image[as_batch], result[as_batch], geometry)], sampler)
     return result
 
 
@@ -53,9 +57,11 @@ def resize(image: Array, shape: object, scale: object, framing: Framing, sampler
     framing = framing if METHODS[sampler.method].blends else framing._replace(filter=None)
     _, _, shrinking, _, grid = sizes.resize_steps(image.shape[:2], size, framing)
     if grid and not shrinking:
-        return _run("resize", image, size, grid, sampler)
+        return _run(backends.named("cpu").resize, image, size, grid, sampler)
     return (
-        _run("shrink", image, size, shrinking, sampler) if type(shrinking) is Windows and not grid else None
+        _run(backends.named("cpu").shrink, image, size, shrinking, sampler)
+        if type(shrinking) is Windows and not grid
+        else None
     )
 
 
@@ -70,7 +76,11 @@ def warp(image: Array, matrix: Any, shape: object, border: object, fill: object,
     if type(mapping) is not Affine or maps.is_copy(mapping.coefficients):
         return None
     return _run(
-        "warp", image, size, mapping, _filled(sampler, border, fill, image.dtype, image.shape[2:] or 1)
+        backends.named("cpu").warp,
+        image,
+        size,
+        mapping,
+        _filled(sampler, border, fill, image.dtype, image.shape[2:] or 1),
     )
 
 
