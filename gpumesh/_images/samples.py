@@ -14,7 +14,7 @@ from gpumesh.backends.jobs import Array
 class SampleType(NamedTuple):
     name: str
     opaque: float  # white, and the alpha that hides what is behind
-    is_native: bool  # kernels take it as it is; the others go by way of float32 copies
+    is_native: bool  # it has arithmetic of its own; the others give what float32 copies of them would
 
 
 BFLOAT16 = "E"  # ml_dtypes.bfloat16, whose kind is "V"

@@ -14,7 +14,7 @@ from gpumesh.backends.jobs import Array, Job, Sampler
 from gpumesh.backends.protocol import Backend, sample
 
 # The most bytes of refined mesh to hold at a time, on the CPU for each thread. A GPU wants few launches.
-_BUDGETS = {"numpy": 1 << 24, "cpu": 1 << 21, "cuda": 1 << 29}
+_BUDGETS = {"numpy": 1 << 24, "cpu": 1 << 22, "cuda": 1 << 29}
 
 
 def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
