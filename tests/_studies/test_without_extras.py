@@ -13,6 +13,7 @@ PROGRAM = """
 import sys
 
 ALLOWED = sys.stdlib_module_names | {"gpumesh", "numpy", "PIL", "click", "tqdm", "colorama"}
+ALLOWED |= {"deflate", "ml_dtypes", "simplejpeg", "tifffile"}
 
 class Gate:
     def find_spec(self, name, path, target=None):

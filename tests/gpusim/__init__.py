@@ -124,7 +124,9 @@ def limit_memory(spare_bytes):
     capacity = memory.capacity
     memory.capacity += spare_bytes - memory.free_bytes(0)
     try:
-        yield
+        # A new pool: the usual one keeps the free part of any block of which some array still holds a piece.
+        with cupy.cuda.using_allocator(cupy.cuda.MemoryPool().malloc):
+            yield
     finally:
         memory.capacity = capacity
 
