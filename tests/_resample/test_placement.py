@@ -127,7 +127,7 @@ def test_each_image_of_a_batch_has_its_own_box():
     assert_same_bytes(gm.resize(batch, (9, 9), box=np.array(BOXES)), np.stack(alone))
 
 
-def test_the_launches_of_a_training_batch_do_not_grow_with_it(simulator):
+def test_the_cuda_launches_of_a_training_batch_do_not_grow_with_it(simulator):
     import cupy
 
     def launches(repeats):
