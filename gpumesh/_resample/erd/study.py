@@ -70,8 +70,12 @@ def study(source: Array, sampler: Sampler) -> Study:
     plain = Study(fitted(samples), samples, unit)
     if samples[..., 0].size > _SMALL_PIXELS:  # a photograph is not worth several fits, and a part tells
         part = _busiest_tile(samples, unit)
-        if not as_a_drawing(Study(fitted(part), part, unit)).is_drawing:
+        of_part = as_a_drawing(Study(fitted(part), part, unit))
+        if not of_part.is_drawing:
             return plain
+        if not of_part.is_restored:  # then the whole needs no restoring, but may be mostly a photograph
+            side = _FINE * _FINE_SUPERSAMPLE
+            return _judged(plain, plain.mesh.render(supersample=side, backend="cpu", dtype=np.float32))
     best = as_a_drawing(plain)
     return best if best.is_drawing else plain
 
