@@ -67,6 +67,12 @@ def test_a_drawing_loses_the_speckle_of_its_jpeg(subsampling, order):
     assert gain(DRAWING[12:, 20:][turned], small, "refined", channel_order=order) > 2
 
 
+@pytest.mark.parametrize("top", [0, 128])
+def test_a_smooth_photograph_is_not_taken_for_a_jpeg_of_a_drawing(top):
+    truth = data.camera()[top : top + 256, :256]
+    assert gain(truth, gm.resize(truth, scale=1 / 4, antialias="bicubic"), "refined") > -0.2
+
+
 def test_a_large_image_is_judged_by_a_part():
     tiled = np.tile(gm.resize(DRAWING, scale=1 / 4, antialias="lanczos"), (3, 3, 1))
     assert study(tiled, Sampler()).is_restored

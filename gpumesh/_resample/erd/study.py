@@ -36,6 +36,7 @@ _MOST_REFITS, _WORTH_KEEPING = 2, 0.9  # and a refit's miss over the last
 
 _SPECKLED_SHARE = 0.1  # of the pixels, which become smooth without speckle if the image has been a JPEG
 _CLEANED_SMOOTH_SHARE = 0.25  # and how many are then smooth, in a drawing
+_CLEANED_DRAWN_SHARE = 0.4  # more than of other images, as cleaning makes a photograph look drawn too
 _WORTH_CLEANING = 0.03  # the share of edges that must be gained
 
 
@@ -65,7 +66,11 @@ def study(source: Array, sampler: Sampler) -> Study:
             return best
         trial = Study(fitted(cleaned), cleaned, unit, True)
         trial = _judged(trial, _shrunk(_drawn_finer(trial.mesh), "area"))
-        return trial if trial.drawn_share > best.drawn_share + _WORTH_CLEANING else best
+        return (
+            trial
+            if trial.drawn_share > max(best.drawn_share + _WORTH_CLEANING, _CLEANED_DRAWN_SHARE)
+            else best
+        )
 
     plain = Study(fitted(samples), samples, unit)
     if samples[..., 0].size > _SMALL_PIXELS:  # a photograph is not worth several fits, and a part tells
