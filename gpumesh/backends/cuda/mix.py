@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from gpumesh.backends.cuda import tasks
 from gpumesh.backends.cuda.launch import IMAGES, Defines, Kernel, Pointer, blocks, launch
 from gpumesh.backends.cuda.samples import sample_type
-from gpumesh.backends.jobs import Array
+from gpumesh.backends.jobs import Array, Sampler
 
-# The structs of kernels/shared/mix.h and kernels/cuda/samples.h.
+# The struct of kernels/shared/mix.h.
 _COMPARISON = np.dtype(
     [("images", "u8", 2), ("shape", "i4", 3), ("inverse_unit", "f4"), ("doubt", "f4")], align=True
 )
-_ALPHA = np.dtype([("opaque", "f4"), ("inverse_opaque", "f4")], align=True)
 _FLOATS, _THREADS = Pointer(np.float32), 128
 _BYTES: Defines = {"SAMPLE": "unsigned char"}
 
 WEIGH = Kernel("mix.cu", "weigh", (_COMPARISON, _FLOATS), [_BYTES])
-MIX = Kernel("mix.cu", "mix", (_FLOATS, _FLOATS, IMAGES, _ALPHA), [_BYTES])
+MIX = Kernel("mix.cu", "mix", (_FLOATS, _FLOATS, IMAGES, tasks.ALPHA), [_BYTES])
 
 
 def weigh(samples: Array, model: Array, unit: float, doubt: float, trust: Array) -> None:
@@ -24,6 +24,6 @@ def weigh(samples: Array, model: Array, unit: float, doubt: float, trust: Array)
 
 
 def mix(drawn: Array, trust: Array, target: Array, opaque: float) -> None:
-    alpha = opaque, np.float32(1) / np.float32(opaque or np.inf)
+    alpha = tasks.alpha(Sampler(opaque=opaque))
     defines = {"SAMPLE": sample_type(target.dtype)}
     launch(MIX, blocks(trust.size, _THREADS), _THREADS, drawn, trust, target[None], alpha, defines=defines)
