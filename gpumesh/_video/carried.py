@@ -12,6 +12,7 @@ from av.stream import Stream
 from gpumesh._files.errors import Report
 from gpumesh._video import places, remux, sound
 from gpumesh._video.inputs import Input, Packet
+from gpumesh._video.midstream import SoundForms
 from gpumesh._video.remux import codec_of
 from gpumesh._video.source import video_tracks
 from gpumesh._video.timing import Timed
@@ -52,6 +53,24 @@ class _Copy:
         return [_stamped(item.content, item, self.stream)] if item else []
 
 
+class _WatchedCopy(_Copy):
+    """Of a recording's sound, whose change of form a pipe does not tell beforehand."""
+
+    def __init__(self, source: Stream, output: OutputContainer, report: Report) -> None:
+        super().__init__(source, output)
+        self._forms, self._name, self._report = SoundForms(source), _name(source), report
+
+    def packets(self, item: Timed | None) -> list[Packet]:
+        if item:
+            self._forms.add(item.content)
+        elif self._forms.has_changed:
+            self._report(
+                f"{self._name} changes its form, so its copy may not play from there on; "
+                "give the video as a file and no --audio-codec, and it is converted"
+            )
+        return super().packets(item)
+
+
 class _Text:
     """Subtitles. Every decoder of text gives ASS, which every encoder takes."""
 
@@ -83,10 +102,6 @@ def _name(stream: Stream) -> str:
     return f"stream {stream.index} ({', '.join(details)})"
 
 
-def _copied(stream: Stream) -> Carried:
-    return Carried(stream, partial(_Copy, stream), is_copy=True)
-
-
 def _sound(
     stream: av.AudioStream, container: str, codec: str | None, changes: bool, length: float, report: Report
 ) -> Carried | None:
@@ -102,7 +117,10 @@ def _sound(
     else:
         obstacle = f"{name} changes its form" if changes and codec != "copy" else ""
     if wants_own and not obstacle:
-        return _copied(stream)
+        # MPEG-TS states the form in each packet, and a container with a header holds only one.
+        is_watched = remux.has_flag(stream.container, "ts_discont") and container != "mpegts"
+        copy = partial(_WatchedCopy, stream, report=report) if is_watched else partial(_Copy, stream)
+        return Carried(stream, copy, is_copy=True)
     if codec == "copy":
         raise ValueError(
             f"{container} cannot hold its {codec_of(stream)} audio; without --audio-codec it is converted"
@@ -115,7 +133,7 @@ def _sound(
 
 def _other(stream: Stream, container: str, report: Report) -> Carried | None:
     if remux.can_hold(container, stream):
-        return _copied(stream)
+        return Carried(stream, partial(_Copy, stream), is_copy=True)
     is_text = stream.type == "subtitle" and stream.codec_context and stream.codec_context.codec.text_sub
     if is_text and (encoder := _TEXT_ENCODERS.get(container)):
         report(f"{container} cannot hold {_name(stream)}: it was converted to {encoder}")

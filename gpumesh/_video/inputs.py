@@ -7,7 +7,6 @@ import os
 import select
 import sys
 import threading
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -20,6 +19,7 @@ from av.stream import Stream
 from gpumesh._base.atomic import StrPath
 from gpumesh._files.errors import Report, cause
 from gpumesh._video import matroska, places, remux
+from gpumesh._video.midstream import SoundForms, TransportStreams
 
 Packet: TypeAlias = Any  # av.Packet, which is generic only in some releases
 
@@ -27,8 +27,6 @@ PIPE_BYTES = 1 << 20
 _MOST_BYTES_A_SECOND = 16 << 20  # of a broadcast or a disc
 _PIPE_FORMATS = f"{places.Y4M},nut,matroska,mpegts"
 _WITHOUT_HEADER = ("mpegts", "mpeg", "flv")  # in which a stream may begin anywhere
-# The bits of an audio packet's first four bytes that a container states once: codec, rate and channels.
-_FORM_BITS = {"aac": 0xFFF6FDC0, "mp2": 0xFFFE0C00, "mp3": 0xFFFE0C00, "ac3": 0xFFFF0000, "eac3": 0xFFFF0000}
 
 
 def widen_pipe(descriptor: int) -> None:
@@ -105,30 +103,24 @@ class _File(Input):
             other.close()
 
     def changing_sounds(self) -> set[int]:
-        forms: dict[int, Counter[int]] = {}
-        masks = {
-            stream.index: mask
-            for stream in self.container.streams.audio
-            if stream.codec_context and (mask := _FORM_BITS.get(stream.codec_context.codec.canonical_name))
-        }
-        if not (self.runs_free and masks):
+        sounds = self.container.streams.audio
+        forms = {stream.index: each for stream in sounds if (each := SoundForms(stream)).mask}
+        if not (self.runs_free and forms):
             return set()
         with _open(self._path) as container:
-            seconds = dict.fromkeys(masks, 0.0)
+            seconds = dict.fromkeys(forms, 0.0)
             for stream in container.streams:
-                if stream.index not in masks:
+                if stream.index not in forms:
                     stream.discard = av.stream.Discard.all
-            known = [stream for stream in container.streams if stream.index in masks]
+            known = [stream for stream in container.streams if stream.index in forms]
             with contextlib.suppress(av.FFmpegError):
                 for packet in Input(container, self._report).packets(known) if known else ():
                     index = packet.stream_index
-                    form = int.from_bytes(memoryview(packet)[:4]) & masks[index]
-                    forms.setdefault(index, Counter())[form] += 1
+                    forms[index].add(packet)
                     seconds[index] += (packet.duration or 0) * float(packet.time_base)
                     if seconds[index] > self._until:
                         break
-        # A few packets of another form are damage.
-        return {index for index, counts in forms.items() if sum(count >= 5 for count in counts.values()) > 1}
+        return {index for index, each in forms.items() if each.has_changed}
 
     def packets(self, streams: Sequence[Stream]) -> Iterator[Packet]:
         try:
@@ -164,8 +156,9 @@ class _InterruptedError(Exception):
 
 
 class _Pipe(Input):
-    def __init__(self, file: IO[bytes], report: Report) -> None:
+    def __init__(self, file: IO[bytes], audio: bool, report: Report) -> None:
         self._file, self._size, self._is_stopped = file, 0, threading.Event()
+        self.format, self._wants_audio, self._seen = "mpegts", audio, TransportStreams()  # until FFmpeg knows
         try:
             self._descriptor: int | None = file.fileno()
             widen_pipe(file.fileno())
@@ -177,6 +170,7 @@ class _Pipe(Input):
             if not self._size:
                 raise ValueError("it is empty") from error
             raise ValueError("expected YUV4MPEG2, as from ffmpeg -i INPUT -f yuv4mpegpipe -") from error
+        self._known = {stream.id for stream in self.container.streams}
 
     def read(self, size: int) -> bytes:
         """For PyAV."""
@@ -189,12 +183,29 @@ class _Pipe(Input):
         except KeyboardInterrupt:
             raise _InterruptedError from None
         self._size += len(data)
+        if self.format == "mpegts":
+            self._seen.feed(data)
         return data
 
     def packets(self, streams: Sequence[Stream]) -> Iterator[Packet]:
-        yield from super().packets(streams)
+        for packet in super().packets(streams):
+            self._report_late_streams()
+            yield packet
+        self._report_late_streams()
         if self.format == places.Y4M and 0 < self._read_until < self._size:
             raise ValueError("the pipe broke in the middle of a frame")
+
+    def _report_late_streams(self) -> None:
+        """The output's header is written without them, and PyAV drops their packets."""
+        if self.format != "mpegts":
+            return
+        for pid in sorted(self._seen.kinds.keys() - self._known):
+            self._known.add(pid)
+            if (kind := self._seen.kinds[pid]) != "audio" or self._wants_audio:
+                self._report(
+                    f"a stream ({kind}, PID {pid}) begins late, and was left out; "
+                    "give the video as a file, which can be read through beforehand"
+                )
 
     def interrupt(self) -> None:
         self._is_stopped.set()
@@ -225,7 +236,9 @@ class _Frames(Input):
 
 
 @contextlib.contextmanager
-def open_input(source: StrPath, rate: Fraction | None, until: float, report: Report) -> Iterator[Input]:
+def open_input(
+    source: StrPath, rate: Fraction | None, until: float, report: Report, audio: bool = True
+) -> Iterator[Input]:
     """`rate` is for inputs that have none. Nothing after `until` seconds will be wanted."""
     path = Path(source)
     try:
@@ -233,11 +246,11 @@ def open_input(source: StrPath, rate: Fraction | None, until: float, report: Rep
             if places.is_standard_stream(source):
                 if sys.stdin.isatty():
                     raise ValueError("it is a terminal; pipe a video into it")
-                opened: Input = _Pipe(sys.stdin.buffer, report)
+                opened: Input = _Pipe(sys.stdin.buffer, audio, report)
             elif names := places.numbered(source):
                 opened = _Frames(names, rate or Fraction(25), report)
             elif path.is_fifo():
-                opened = _Pipe(stack.enter_context(path.open("rb", buffering=0)), report)
+                opened = _Pipe(stack.enter_context(path.open("rb", buffering=0)), audio, report)
             elif path.exists() and not path.is_file():
                 raise ValueError("it is neither a regular file nor a pipe")
             else:

@@ -75,7 +75,7 @@ def transcode(
         sound.encoder_named(wishes.audio_codec or "")
     name = "standard input" if places.is_standard_stream(source) else os.fspath(source)
     report = warn_about(name)
-    with naming(name), _plain_errors(), open_input(source, wishes.rate, sum(part), report) as opened:
+    with naming(name), _plain_errors(), open_input(source, wishes.rate, sum(part), report, audio) as opened:
         video = choose_track(opened.container, track)
         others = carried.choose(
             opened, video, container, audio=audio, codec=wishes.audio_codec, length=part.length, report=report

@@ -1,5 +1,7 @@
 """Sound, subtitles and tags."""
 
+import io
+import sys
 from fractions import Fraction
 
 import av
@@ -8,6 +10,7 @@ import pytest
 from support.videos import frames_of, join, make_video, packets_of, scale_video, sound_of
 
 import gpumesh as gm
+from gpumesh._video.midstream import TransportStreams
 
 
 def codecs_of(path):
@@ -82,13 +85,22 @@ def test_the_audio_codec_can_be_chosen(tmp_path):
     assert not (tmp_path / "refused.webm").exists()
 
 
-def part(path, start, seconds=1, **options):
+def part(path, start, seconds=1, pid=256, **options):
     times = range(start, start + 1000 * seconds, 40)
-    muxer = {"mpegts_copyts": "1", "tables_version": str(start // 1000 % 32)}
+    muxer = {"mpegts_copyts": "1", "tables_version": str(start // 1000 % 32), "mpegts_start_pid": str(pid)}
     return make_video(path, size=(32, 32), codec="mpeg2video", times=times, muxer=muxer, **options)
 
 
-def test_sound_that_changes_its_rate_and_has_a_hole_keeps_its_time(tmp_path):
+@pytest.fixture
+def scale_piped(monkeypatch):
+    def scale(path, *arguments, **options):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(path.read_bytes())))
+        return scale_video("-", *arguments, **options)
+
+    return scale
+
+
+def test_sound_that_changes_its_rate_and_has_a_hole_keeps_its_time(tmp_path, scale_piped):
     first = part(tmp_path / "a.ts", 1000, audio="aac", samples=beep(0.3, 0.5))
     second = part(
         tmp_path / "b.ts", 2000, audio="aac", samples=beep(0.8, 1, 32000), sound_rate=32000, layout="stereo"
@@ -96,6 +108,8 @@ def test_sound_that_changes_its_rate_and_has_a_hole_keeps_its_time(tmp_path):
     said = scale_video(join(tmp_path / "in.ts", first, second), tmp_path / "out.mp4", scale=1)
     assert "changes its form: it was converted to aac" in said
     assert beeps_of(tmp_path / "out.mp4") == pytest.approx([0.3, 1.8], abs=0.003)
+    assert "its copy may not play" in scale_piped(tmp_path / "in.ts", tmp_path / "out.mp4", scale=1)
+    assert not scale_piped(first, tmp_path / "out.mp4", scale=1)
 
 
 def test_a_stream_that_begins_in_mid_file_is_kept(tmp_path):
@@ -108,6 +122,33 @@ def test_a_stream_that_begins_in_mid_file_is_kept(tmp_path):
     assert not scale_video(path, tmp_path / "out.mkv", codec="ffv1", scale=1)
     assert len(frames_of(tmp_path / "out.mkv")) == 375
     assert beeps_of(tmp_path / "out.mkv") == pytest.approx([12.5], abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("late", "kind"),
+    [
+        ({"audio": "mp2"}, "audio, PID 257"),
+        ({"audio": "ac3"}, "audio or subtitles, PID 257"),
+        ({}, "video, PID 300"),
+    ],
+)
+def test_a_stream_that_begins_late_in_a_pipe_is_reported(tmp_path, scale_piped, late, kind):
+    first = part(tmp_path / "a.ts", 1000, 8)
+    second = part(tmp_path / "b.ts", 9000, pid=256 if late else 300, **late)
+    path, scale = join(tmp_path / "in.ts", first, second), {"codec": "ffv1", "scale": 1}
+    said = scale_piped(path, tmp_path / "out.mkv", **scale)
+    assert f"a stream ({kind}) begins late, and was left out" in said and "\n" not in said
+    if late.get("audio") == "mp2":
+        assert not scale_piped(path, tmp_path / "out.mkv", audio=False, **scale)
+
+
+@pytest.mark.parametrize("size", [1, 187, 1000])
+def test_streams_are_found_however_a_pipe_is_cut_into_reads(tmp_path, size):
+    data, streams = part(tmp_path / "a.m2ts", 1000, audio="ac3").read_bytes()[77:], TransportStreams()
+    for start in range(0, len(data), size):
+        streams.feed(data[start : start + size])
+    with av.open(tmp_path / "a.m2ts") as container:
+        assert streams.kinds.keys() == {stream.id for stream in container.streams}
 
 
 def add_subtitles(container, video):
