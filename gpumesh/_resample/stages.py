@@ -85,7 +85,7 @@ def _warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
 
 
 def _blend(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-    if sampler.border == "wrap":
+    if sampler.border == "wrap" and (METHODS[sampler.method].is_composite or not backend.wraps):
         jobs, sampler = _with_margins(jobs, sampler, backend), sampler._replace(margin=sizes.REACH)
     _natively(jobs, sampler, backend, "warp", partial(_sample, backend=backend))
     if sampler.fill.dtype == np.float64:

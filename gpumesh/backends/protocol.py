@@ -13,6 +13,7 @@ Stage = Literal["diagonals", "resize", "warp"]  # "resize" stands for the shrink
 
 class Backend(Protocol):
     name: str
+    wraps: bool  # whether `warp` blends across the seam of "wrap" in a source that has no margin
 
     def run(self, jobs: Sequence[Job], work: Work) -> None:
         """Call `work` on the jobs, with their arrays where the stages below want them."""

@@ -24,6 +24,8 @@ __all__ = [
     "unpack",
     "warp",
     "weigh",
+    "wraps",
 ]
 
 name = "cpu"
+wraps = False

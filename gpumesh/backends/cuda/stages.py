@@ -34,9 +34,11 @@ __all__ = [
     "unpack",
     "warp",
     "weigh",
+    "wraps",
 ]
 
 name = "cuda"
+wraps = False
 
 
 def run(jobs: Sequence[Job], work: Work) -> None:

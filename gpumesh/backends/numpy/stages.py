@@ -25,6 +25,8 @@ __all__ = [
     "unpack",
     "warp",
     "weigh",
+    "wraps",
 ]
 
 name = "numpy"
+wraps = False
