@@ -1,7 +1,7 @@
 """What may change in mid-recording, of which PyAV says nothing: the set of streams, and their form."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +10,9 @@ from av.stream import Stream
 # The bits of an audio packet's first four bytes that a container states once: codec, rate and channels.
 _FORM_BITS = {"aac": 0xFFF6FDC0, "mp2": 0xFFFE0C00, "mp3": 0xFFFE0C00, "ac3": 0xFFFF0000, "eac3": 0xFFFF0000}
 _LEAST_OF_A_FORM = 5  # fewer packets are damage
+
+_LONGEST_DELAY = 64  # packets from one that goes into a decoder to its frame: threads and reordering
+_LEAST_RUN = 4  # of packets without a frame. A second field or a skipped frame is no loss
 
 # A packet of MPEG-TS, in which a packet of an elementary stream (PES) begins:
 #
@@ -34,6 +37,40 @@ class SoundForms:
     @property
     def has_changed(self) -> bool:
         return sum(count >= _LEAST_OF_A_FORM for count in self._counts.values()) > 1
+
+
+class Undecoded:
+    """Counts the packets that a decoder swallows without a frame or an error, as it does another codec's.
+
+    Those before its first frame do not count: a recording may begin anywhere.
+    """
+
+    def __init__(self) -> None:
+        self._waiting: deque[int | None] = deque()  # each packet's time, or None once its frame has come
+        self._run: int | None = None  # of settled packets since the latest frame
+        self.count = 0
+
+    def sent(self, time: int) -> None:
+        self._waiting.append(time)
+        if len(self._waiting) > _LONGEST_DELAY:
+            self._settle(self._waiting.popleft())
+
+    def received(self, time: int | None) -> None:
+        if time is not None and time in self._waiting:
+            self._waiting[self._waiting.index(time)] = None
+
+    def settle_all(self) -> None:
+        """Once the decoder is flushed."""
+        for time in self._waiting:
+            self._settle(time)
+        self._waiting.clear()
+
+    def _settle(self, time: int | None) -> None:
+        if time is None:
+            self._run = 0
+        elif self._run is not None:
+            self._run += 1
+            self.count += _LEAST_RUN if self._run == _LEAST_RUN else self._run > _LEAST_RUN
 
 
 class TransportStreams:

@@ -18,6 +18,7 @@ from gpumesh._video import matroska, places, timing
 from gpumesh._video.clock import LONGEST_GAP, Clock
 from gpumesh._video.inputs import Input, Packet
 from gpumesh._video.looks import Look, Looks
+from gpumesh._video.midstream import Undecoded
 from gpumesh._video.remux import crop_of
 from gpumesh._video.timing import Timed
 from gpumesh.backends.cpu import get_num_threads
@@ -83,7 +84,7 @@ class Reader:
         self._rate = timing.standard_rate(video.guessed_rate or video.average_rate or Fraction(25))
         self._looks = Looks(video.sample_aspect_ratio or None, prefers_stated=not source.runs_free)
         self._ticks = {stream.index: float(stream.time_base or 0) for stream in (video, *others)}
-        self._damaged = 0
+        self._damaged, self._undecoded = 0, Undecoded()
         packets, self.origin = self._packets([video, *others], keeps_clock=container == source.format)
         sounds = [stream.index for stream in others if stream.type == "audio"]
         self._items = self._timed(packets, sounds, lead_in=0.1 if container in ("mp4", "mov") else 0.03)
@@ -128,7 +129,9 @@ class Reader:
             ordered, sounds, trims_frames=part.start > 0, length=part.length, lead_in=lead_in
         )
         ordering.report(self._report)
-        if self._damaged:
+        if (lost := self._undecoded.count) > self._damaged:
+            self._report(f"it is damaged, or changes its codec: {lost:,} of its frames could not be decoded")
+        elif self._damaged:
             self._report(f"it is damaged: {self._damaged:,} of its frames could not be decoded in full")
 
     def _time(self, stream: int, ticks: int | None) -> float:
@@ -165,8 +168,11 @@ class Reader:
             durations[stream] = stated or (durations[stream] if stream in sounds else 0.0)
             yield Timed(stream, packet, time, durations[stream])
         yield from self._decode(None)
+        self._undecoded.settle_all()
 
     def _decode(self, packet: Packet) -> Iterator[Timed]:
+        if self._source.runs_free and packet is not None and packet.pts is not None:
+            self._undecoded.sent(packet.pts)
         try:
             frames = self._video.codec_context.decode(packet)
         except av.FFmpegError as error:
@@ -177,6 +183,7 @@ class Reader:
         index = self._video.index
         for frame in frames:
             self._damaged += frame.is_corrupt
+            self._undecoded.received(frame.pts)
             # AVI stores no times of display, and the ones that FFmpeg makes up are in the order of decoding.
             time = self._time(index, frame.dts if self._source.format == "avi" else frame.pts)
             duration = frame.duration * self._ticks[index] if frame.duration > 0 else float(1 / self._rate)

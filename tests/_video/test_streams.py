@@ -1,6 +1,7 @@
 """Sound, subtitles and tags."""
 
 import io
+import re
 import sys
 from fractions import Fraction
 
@@ -140,6 +141,15 @@ def test_a_stream_that_begins_late_in_a_pipe_is_reported(tmp_path, scale_piped, 
     assert f"a stream ({kind}) begins late, and was left out" in said and "\n" not in said
     if late.get("audio") == "mp2":
         assert not scale_piped(path, tmp_path / "out.mkv", audio=False, **scale)
+
+
+@pytest.mark.parametrize("goes_back", [False, True])
+def test_frames_that_are_lost_to_a_change_of_codec_are_counted(tmp_path, goes_back):
+    other = make_video(tmp_path / "b.ts", size=(32, 32), codec="libx264", times=range(0, 4000, 40))
+    parts = [part(tmp_path / "a.ts", 1000, 6), other, *[part(tmp_path / "c.ts", 9000)] * goes_back]
+    said = scale_video(join(tmp_path / "in.ts", *parts), tmp_path / "out.mkv", codec="ffv1", scale=1)
+    lost = re.search(r"changes its codec: (\d+) of its frames", said)
+    assert int(lost[1]) + len(frames_of(tmp_path / "out.mkv")) == pytest.approx(250 + 25 * goes_back, abs=2)
 
 
 @pytest.mark.parametrize("size", [1, 187, 1000])
