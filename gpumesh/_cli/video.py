@@ -169,9 +169,10 @@ def _announce(target: str, frames: int, seconds: float) -> None:
 
 def _scale_folder(source: Path, target: Path, format: str | None, quiet: bool, given: dict[str, Any]) -> int:
     """Returns the exit code."""
-    counts, start = {"written": 0, "already done": 0, "failed": 0}, time.perf_counter()
-    for result, frames, error in resize_videos(source, target, format, given):
-        counts["failed" if error else "written" if frames else "already done"] += 1
+    counts, start = dict.fromkeys(("written", "already done", "skipped", "failed"), 0), time.perf_counter()
+    for result, frames, error, is_foreign in resize_videos(source, target, format, given):
+        unwritten = "skipped" if is_foreign else "already done"
+        counts["failed" if error else "written" if frames else unwritten] += 1
         if error:
             complain(error)
         elif frames and not quiet:

@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     target: Path
     frames: int = 0  # if it was written
     error: str | None = None
+    is_foreign: bool = False  # another file has its name
 
 
 def _videos(source: Path, target: Path, on_error: Callable[[OSError], None]) -> list[Path]:
@@ -106,7 +107,7 @@ def resize_videos(
             entry = record.entries.get(key, [])
             if result.exists() and entry[1:2] != [name.as_posix()]:
                 warn_about(result)("it exists, but not from a run on this folder: it was left as it is")
-                yield Outcome(result)
+                yield Outcome(result, is_foreign=True)
             elif result.exists() and entry == [result.stat().st_size, *made_from]:
                 yield Outcome(result)
             else:

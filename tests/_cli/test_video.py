@@ -176,6 +176,8 @@ def test_a_folder_skips_what_is_done(tmp_path):
     assert summary("--scale", 2) == "2 written, 1 already done"
     assert summary("--scale", 2, "--crf", 0) == "3 written"
     (out / "a.mkv").write_text("mine")
-    assert "left as it is" in run("video", tmp_path, out, "--scale", 2, "--format", "mkv").stderr
+    result = run("video", tmp_path, out, "--scale", 2, "--format", "mkv")
+    assert "left as it is" in result.stderr
+    assert result.stdout.splitlines()[-1] == "2 written, 1 skipped"
     assert (out / "a.mkv").read_text() == "mine"
     assert "must be another folder" in run("video", out, out, "--scale", 2).stderr
