@@ -3,10 +3,14 @@
 A table is int8 (rows, 4 vertices, 16 taps), with ROWS rows for each kind of cell. A cell takes one row from
 each of the four parts, and their sum, in 64ths, says how far each new vertex lies from its anchor: the corner
 next to it, or the mean of those that are equally near.
+
+Tables are fitted and stored with the windows of PARTS. The stage takes them as `fold` leaves them.
 """
 
 import math
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from gpumesh.backends.jobs import Array
 
@@ -28,6 +32,12 @@ def _window(height: int, width: int) -> Window:
 
 
 SQUARE, WIDE, TALL = _window(4, 4), _window(2, 8), _window(8, 2)
+# The taps of WIDE and TALL that are not in SQUARE. The second eight are the first, a column further on.
+FAR: Window = tuple(
+    (row, column + step)
+    for step in range(2)
+    for row, column in [(0, 3), (1, 3), (6, 3), (7, 3), (3, 0), (4, 0), (3, 6), (4, 6)]
+)
 
 
 class Part(NamedTuple):
@@ -45,6 +55,16 @@ EDGE_WIDE = _part(BEND.rows.stop, EDGE_DIGITS, WIDE)
 EDGE_TALL = _part(EDGE_WIDE.rows.stop, EDGE_DIGITS, TALL)
 PARTS = (SLOPE, BEND, EDGE_WIDE, EDGE_TALL)
 ROWS = EDGE_TALL.rows.stop
+
+
+def fold(table: Array) -> Array:
+    """The same filters, with the two edge parts on SQUARE and on FAR. No pixel then needs two products."""
+    folded = table.reshape(-1, ROWS, 4, 16).copy()
+    edge = np.zeros((len(folded), len(EDGE_WIDE.rows), 4, 32), table.dtype)
+    for rows, window in EDGE_WIDE, EDGE_TALL:
+        edge[..., [(SQUARE + FAR).index(tap) for tap in window]] += folded[:, rows]
+    folded[:, EDGE_WIDE.rows], folded[:, EDGE_TALL.rows] = edge[..., :16], edge[..., 16:]
+    return folded.reshape(table.shape)
 
 
 class Lattice(NamedTuple):

@@ -25,22 +25,34 @@ class Weights {
 #pragma unroll
     for (int v = 0; v < 4; ++v) {
       const uint4 slope = __ldg(filters.slope + v), bend = __ldg(filters.bend + v);
-      const uint4 wide = __ldg(filters.wide + v), tall = __ldg(filters.tall + v);
+      const uint4 near = __ldg(filters.near + v), far = __ldg(filters.far + v);
 #pragma unroll
       for (int k = 0; k < 4; ++k) {
-        words_[v][k] = add(word_of(slope, k), word_of(bend, k));
-        words_[v][4 + k] = word_of(wide, k), words_[v][8 + k] = word_of(tall, k);
+        words_[v][k] = add(add(word_of(slope, k), word_of(bend, k)), word_of(near, k));
+        words_[v][4 + k] = word_of(far, k);
       }
     }
   }
 
-  GPUMESH_INLINE Number operator()(int vertex, int tap) const {
-    unsigned word = words_[vertex][tap / 4];
-    asm volatile("" : "+r"(word));  // or all 192 floats are kept from one channel to the next, and spill
-    return float(static_cast<signed char>(word >> tap % 4 * 8));
+  template <class Pixel>
+  GPUMESH_INLINE Four<Number> apply(Pixel pixel) const {
+    Four<Number> sums{};
+#pragma unroll
+    for (int tap = 0; tap < all_taps; ++tap) {
+      const Number value = pixel(tap_row(tap), tap_column(tap));
+#pragma unroll
+      for (int v = 0; v < 4; ++v) sums.at[v] = sums[v] + weight(v, tap) * value;
+    }
+    return sums;
   }
 
  private:
+  GPUMESH_INLINE Number weight(int vertex, int tap) const {
+    unsigned word = words_[vertex][tap / 4];
+    asm volatile("" : "+r"(word));  // or all 128 floats are kept from one channel to the next, and spill
+    return float(static_cast<signed char>(word >> tap % 4 * 8));
+  }
+
   // Four bytes at once, with no carry from one to the next.
   static GPUMESH_INLINE unsigned add(unsigned a, unsigned b) {
     return ((a & 0x7f7f7f7fu) + (b & 0x7f7f7f7fu)) ^ ((a ^ b) & 0x80808080u);
@@ -94,7 +106,7 @@ struct RealTile {
                                 !is_unsigned          ? 0.0f
                                 : sizeof(SOURCE) == 1 ? 255.0f
                                                       : 65535.0f,
-                                lattice.inset(y) * 0.0625f, lattice.inset(x) * 0.0625f};
+                                lattice.period, lattice.inset(y) * 0.0625f, lattice.inset(x) * 0.0625f};
     Opacity<Number> opacity{};
 #pragma unroll 1
     for (int slot = run.count - !reader.has_alpha; slot >= 0; --slot) {  // alpha first
@@ -106,8 +118,7 @@ struct RealTile {
         const Number alpha = staged.planes[alpha_slot][y + down][x + right];
         return reader.weighted(pixel(down, right), coverage(alpha, reader.inverse_opaque));
       };
-      const Estimates<Number> found =
-          cell.estimate(weighted, [&](int v, int tap) { return weights(v, tap); });
+      const Estimates<Number> found = cell.estimate(weights.apply(weighted), Four<Number>::corners(weighted));
       const auto corners = Four<Number>::corners(pixel);
       const auto around = pool_cells<Range<Number>>(pixel);
       if (is_alpha) opacity = cell.alpha(found, corners, around, format.alpha.opaque, reader.inverse_opaque);

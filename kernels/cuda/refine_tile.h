@@ -41,13 +41,13 @@ struct Extent {
 
 // A cell's rows, each with 16 bytes for each vertex.
 struct Filters {
-  const uint4 *slope, *bend, *wide, *tall;
+  const uint4 *slope, *bend, *near, *far;
 
   GPUMESH_INLINE Filters(const uint4* table, Classes<int> classes)
       : slope(table + 4 * classes.slope),
         bend(table + 4 * (first_bend_row + classes.bend)),
-        wide(table + 4 * (first_wide_row + classes.edge)),
-        tall(wide + 4 * (first_tall_row - first_wide_row)) {}
+        near(table + 4 * (first_near_row + classes.edge)),
+        far(near + 4 * (first_far_row - first_near_row)) {}
 };
 
 GPUMESH_INLINE unsigned word_of(uint4 words, int index) {

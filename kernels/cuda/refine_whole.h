@@ -159,9 +159,10 @@ struct Square {
   // Taps 4k to 4k + 3 of cell (y, x).
   GPUMESH_INLINE unsigned taps(int plane, int k, int y, int x) const {
     const int row = y + tap_row(4 * k), column = x + tap_column(4 * k);
-    if (window_height(4 * k) > 2) return quad(plane, row, column);
-    // Two rows of two columns: they are the middle bytes of the quads that the square window has.
-    return pick_bytes<0x6521>(quad(plane, row - 1, column), quad(plane, row - 1, column + 1));
+    if (k < 4) return quad(plane, row, column);
+    // The two ends of a column; or two rows of two columns, as the middle bytes of quads like the square's.
+    if (k % 2 == 0) return pick_bytes<0x7610>(quad(plane, row, column), quad(plane, row + 4, column));
+    return pick_bytes<0x6521>(quad(plane, row - 1, column), quad(plane, row - 1, column + 6));
   }
 
   GPUMESH_INLINE void refine(const uint4* table) const {
@@ -231,17 +232,17 @@ struct Square {
 #pragma unroll
     for (int v = 0; v < 4; ++v) {
       if ((has_one_row && v / 2) || (has_one_column && v % 2)) continue;
-      const uint4 rows[] = {__ldg(filters.slope + v), __ldg(filters.wide + v), __ldg(filters.tall + v),
+      const uint4 rows[] = {__ldg(filters.slope + v), __ldg(filters.far + v), __ldg(filters.near + v),
                             __ldg(filters.bend + v)};
 #pragma unroll
       for (int c = 0; c < channels; ++c) {
-        // In 64ths: the anchor, a half for rounding, and the four filters. The last reads the first one's taps.
+        // In 64ths: the anchor, a half for rounding, and the four filters. All but the second read the square.
         const Four<int> own = window.corners(c);
         const auto side = [&](int w) { return own[w] + own[w ^ has_one_column]; };
         int sums[size] = {16 * (side(v) + side(v ^ 2 * has_one_row)) + 32};
 #pragma unroll
         for (int k = 0; k < 16 * size; ++k)
-          sums[k / 16] = add_taps(window.taps[c * size + k / 16][k % 16 % 12],
+          sums[k / 16] = add_taps(window.taps[c * size + k / 16][k % 16 < 8 ? k % 8 : k % 4],
                                   word_of(rows[k % 16 / 4], k % 4), sums[k / 16]);
         int value =
             bounds[c].unpacked().clamp((size == 1 ? sums[0] : sums[0] + 256 * sums[size - 1]) >> weight_bits);

@@ -16,11 +16,11 @@
 
 namespace gpumesh {
 
-// A table's layout, as in gpumesh/backends/filters.py. A row holds 16 signed bytes for each vertex.
+// A folded table, as in gpumesh/backends/filters.py. A row holds 16 signed bytes for each vertex.
 constexpr int filter_reach = 4, filter_taps = 16, weight_bits = 6, table_row_bytes = 4 * filter_taps;
 constexpr int slope_classes = 17 * 5 * 4, bend_classes = 5 * 5 * 5 * 5, edge_classes = 17 * 4 * 4;
-constexpr int first_bend_row = slope_classes, first_wide_row = first_bend_row + bend_classes;
-constexpr int first_tall_row = first_wide_row + edge_classes, table_rows = first_tall_row + edge_classes;
+constexpr int first_bend_row = slope_classes, first_near_row = first_bend_row + bend_classes;
+constexpr int first_far_row = first_near_row + edge_classes, table_rows = first_far_row + edge_classes;
 
 // Where the vertices lie along an axis, as filters.py draws it. Cell c is between pixels c - 1 and c.
 struct Lattice {
@@ -39,14 +39,22 @@ struct Lattice {
   }
 };
 
-// Taps run down the columns of three windows in turn: 4×4, 2 rows of 8, and 8 rows of 2.
-constexpr int all_taps = 3 * filter_taps;
-GPUMESH_INLINE constexpr int window_height(int tap) { return tap < 16 ? 4 : tap < 32 ? 2 : 8; }
+// The slope, bend and near rows weigh taps 0 to 15, the square. The far row weighs the rest.
+//
+//    .  .  . 16 24  .  .  .
+//    .  .  . 17 25  .  .  .
+//    .  .  0  4  8 12  .  .
+//   20 28  1  5  9 13 22 30
+//   21 29  2  6 10 14 23 31
+//    .  .  3  7 11 15  .  .
+//    .  .  . 18 26  .  .  .
+//    .  .  . 19 27  .  .  .
+constexpr int all_taps = 2 * filter_taps;
 GPUMESH_INLINE constexpr int tap_row(int tap) {
-  return 4 - window_height(tap) / 2 + tap % window_height(tap);
+  return tap < 16 ? 2 + tap % 4 : tap % 2 + (tap % 8 < 4 ? tap % 4 / 2 * 6 : 3);
 }
 GPUMESH_INLINE constexpr int tap_column(int tap) {
-  return 4 - 8 / window_height(tap) + tap % 16 / window_height(tap);
+  return tap < 16 ? 2 + tap / 4 : tap / 8 % 2 + (tap % 8 < 4 ? 3 : tap % 4 / 2 * 6);
 }
 
 // The leading channels that share their filters. Each of the rest has its own.
@@ -114,8 +122,7 @@ struct Texture {
   static GPUMESH_INLINE Texture of(V p, V q, V r, V z) {
     const Range<V> range = Range<V>::of(p, q, r, z);
     const V falling = absolute<V>(p - z), rising = absolute<V>(q - r), shared = lesser(falling, rising);
-    const V along_rising = q < r ? shared : -shared;
-    return {range.darkest, range.brightest, falling - rising, p < z ? along_rising : -along_rising,
+    return {range.darkest, range.brightest, falling - rising, (p < z) ^ (q < r) ? -shared : shared,
             greater(falling, rising)};
   }
   static GPUMESH_INLINE Texture pool(Texture a, Texture b, Texture c) {
@@ -135,11 +142,19 @@ GPUMESH_INLINE Measure pool_column(Pixel pixel, int column) {
   return Measure::pool(cell(2), cell(3), cell(4));
 }
 
+template <class Count, class Test>
+GPUMESH_INLINE Count one_more_where(Test test, Count count) {
+  if constexpr (sizeof(Test) == 16 || sizeof(Test) == 32)
+    return count - test;  // without mask registers a true lane is -1, and blending is slow
+  else
+    return test ? count + 1 : count;
+}
+
 // How many of these multiples of `unit` the value exceeds.
 template <class Count, int... multiples, class V>
 GPUMESH_INLINE Count level(V value, V unit) {
   Count count{};
-  ((count = value > multiples * unit ? count + 1 : count), ...);
+  ((count = one_more_where(value > multiples * unit, count)), ...);
   return count;
 }
 
@@ -150,7 +165,7 @@ GPUMESH_INLINE Count direction(V x, V y) {
   const V least = lesser(a, b), lead = greater(a, b) - least;
   // From the nearer axis, the slopes 1/5 and 2/3 begin the next two sectors.
   Count sector = level<Count, 2>(least, lead);
-  sector = 4 * least > lead ? sector + 1 : sector;
+  sector = one_more_where(4 * least > lead, sector);
   sector = a < b ? 4 - sector : sector;
   sector = x < 0 ? 8 - sector : sector;
   sector = y < 0 ? -sector & 15 : sector;

@@ -121,20 +121,12 @@ template <class R>
 struct RealCell {
   Refining refining;
   float greatest;  // of uint8 or uint16, and 0 for any other type
+  int period;      // of the lattice
   R y_inset, x_inset;
 
-  // weight(vertex, tap) gives a whole number of 64ths.
-  template <class Pixel, class Weight>
-  GPUMESH_INLINE Estimates<R> estimate(Pixel pixel, Weight weight) const {
-    R details[4] = {};
-    GPUMESH_UNROLL
-    for (int tap = 0; tap < all_taps; ++tap) {
-      const R value = pixel(tap_row(tap), tap_column(tap));
-      GPUMESH_UNROLL
-      for (int v = 0; v < 4; ++v) details[v] = details[v] + weight(v, tap) * value;
-    }
-    const Four<R> corners = Four<R>::corners(pixel);
-    const Four<R> anchors = midway(midway(corners, 1, x_inset), 2, y_inset);
+  // `details` are the filters' sums in 64ths, each added up from zero in the order of the taps.
+  GPUMESH_INLINE Estimates<R> estimate(Four<R> details, Four<R> corners) const {
+    const Four<R> anchors = period == 4 ? corners : midway(midway(corners, 1, x_inset), 2, y_inset);
     return {Four<R>::each([&](int v) { return anchors[v] + details[v] * (1.0f / (1 << weight_bits)); }),
             inwards(inwards(corners, 1, x_inset), 2, y_inset)};
   }

@@ -75,7 +75,7 @@ def emphasise(sharp: np.ndarray) -> np.ndarray:
 def double(small: np.ndarray, table: np.ndarray) -> np.ndarray:
     doubled = np.empty(np.multiply(small.shape, (2, 2, 1)), small.dtype)
     stage = backends.choose("auto")
-    stage.refine([Job(small[None], doubled[None])], table, Sampler())
+    stage.refine([Job(small[None], doubled[None])], filters.fold(table), Sampler())
     return doubled
 
 

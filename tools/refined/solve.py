@@ -131,20 +131,15 @@ class Problem:
 
 
 def steepness(table: np.ndarray) -> float:
-    """The greatest sum of like-signed weights in either half of the taps, for any classes."""
-    if len(table) > filters.ROWS:
-        return max(map(steepness, table.reshape(-1, filters.ROWS, 4, 16)))
-    slope, bend, wide, tall = (
-        table[part.rows].astype(np.float32).reshape(-1, 4, 2, 8) for part in filters.PARTS
-    )
+    """The greatest sum of like-signed weights in either half of the folded taps, for any classes."""
+    subsets = np.arange(256) >> np.arange(8)[:, None] & 1
     worst = 0.0
-    for sign in (1, -1):
-        square = np.max(
-            [np.maximum(sign * (row + bend), 0).sum(axis=-1).max(axis=0) for row in slope], axis=0
-        )
-        cross = (np.maximum(sign * wide, 0) + np.maximum(sign * tall, 0)).sum(axis=-1).max(axis=0)
-        worst = max(worst, float((square + cross).max()))
-    return worst
+    for kind, sign in product(filters.fold(table).reshape(-1, filters.ROWS, 4, 2, 8), (1.0, -1.0)):
+        slope, bend, near, far = (sign * kind[part.rows] for part in filters.PARTS)
+        edge = near @ subsets + np.maximum(far, 0).sum(axis=-1, keepdims=True)
+        # For a given subset of the square's taps, each part has its own worst class.
+        worst = max(worst, np.max(sum(part.max(axis=0) for part in (slope @ subsets, bend @ subsets, edge))))
+    return float(worst)
 
 
 def _cubic(lattice: filters.Lattice) -> np.ndarray:

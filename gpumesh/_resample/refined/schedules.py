@@ -22,9 +22,9 @@ _ON_A_VERTEX = 1e-4  # of the distance between two: more than the rounding of an
 
 @cache
 def table(name: str) -> Array:
-    """One of the tables that tools/refined/fit.py writes."""
+    """One of the tables that tools/refined/fit.py writes, folded."""
     with np.load(Path(__file__).with_name("tables.npz")) as tables:
-        stored = tables[name]
+        stored = filters.fold(tables[name])
     # Each row of 64 bytes then fills one cache line, and not halves of two.
     room = np.empty(stored.size + 64, np.int8)
     aligned = room[-room.ctypes.data % 64 :][: stored.size].reshape(stored.shape)

@@ -21,7 +21,7 @@ _BAND_CELLS = 1 << 14  # bounds the temporaries
 
 @np.errstate(all="ignore")
 def refine(jobs: Sequence[Job], table: Array, sampler: Sampler, confined: bool = False) -> None:
-    """Fill each job's target with vertices, by a table as backends/filters.py describes it.
+    """Fill each job's target with vertices, by a table as `filters.fold` gives it.
 
     A job's geometry is the (row, column) of its first vertex, or None for (0, 0). A `confined` vertex stays
     within the range of the 4×4 pixels about its cell.
@@ -135,17 +135,17 @@ class _Band(NamedTuple):
         return [*colours, opacity]
 
     def _weights(self, values: Array) -> Array:
-        """(48 taps, 4, rows, columns)"""
+        """(32 taps, 4, rows, columns)"""
         first = filters.lattice_of(self.table).first_row(self.rows.cells[:, None], self.columns.cells)
         light = guide(values, self.dtype, self.sampler)
-        slope, bend, wide, tall = (self.table[first + rows] for rows in table_rows(light))
-        weights = np.concatenate([slope + bend, wide, tall], axis=-1).transpose(3, 2, 0, 1)
+        slope, bend, near, far = (self.table[first + rows] for rows in table_rows(light))
+        weights = np.concatenate([slope + bend + near, far], axis=-1).transpose(3, 2, 0, 1)
         return np.ascontiguousarray(weights, F32)
 
     def _estimate(self, plane: Array, weights: Array) -> _Estimates:
         detail = np.zeros(weights.shape[1:], F32)
         _, rows, columns = detail.shape
-        for weight, (y, x) in zip(weights, filters.SQUARE + filters.WIDE + filters.TALL, strict=True):
+        for weight, (y, x) in zip(weights, filters.SQUARE + filters.FAR, strict=True):
             detail += weight * plane[y : y + rows, x : x + columns]
         cell = _corners(plane), self.rows.insets[:, None], self.columns.insets
         return _Estimates(cells.anchors(*cell) + detail / filters.WEIGHT_ONE, cells.bilinear(*cell))

@@ -16,6 +16,11 @@ TABLES = Path(refined.__file__).with_name("tables.npz")
 TOOLS = Path(__file__).parents[3] / "tools" / "refined"
 
 
+def stored(name):
+    with np.load(TABLES) as tables:
+        return tables[name]
+
+
 @pytest.fixture
 def tool(monkeypatch):
     monkeypatch.syspath_prepend(TOOLS)
@@ -24,7 +29,7 @@ def tool(monkeypatch):
 
 @pytest.fixture(params=["first", "sampled", "second", "gentle", "triple"])
 def table(request):
-    return refined.table(request.param)
+    return stored(request.param)
 
 
 def test_the_tables_are_small():
@@ -37,7 +42,19 @@ def test_every_filter_ignores_a_constant(table):
 
 
 def test_no_sum_overflows_the_lanes_of_the_cpu(table, tool):
-    assert 64 < tool("solve").steepness(table) <= 127
+    assert 48 < tool("solve").steepness(table) <= 127
+
+
+def test_folding_keeps_every_filter(table):
+    pixels = np.random.default_rng(0).integers(0, 256, (8, 8))
+
+    def edge_sums(table, *windows):
+        kinds = table.reshape(-1, filters.ROWS, 4, 16)
+        parts = zip(filters.PARTS[2:], windows, strict=True)
+        return sum(kinds[:, part.rows] @ pixels[*np.transpose(window)] for part, window in parts)
+
+    folded = edge_sums(filters.fold(table), filters.SQUARE, filters.FAR)
+    assert (folded == edge_sums(table, filters.WIDE, filters.TALL)).all()
 
 
 def test_flips_and_turns_map_a_table_to_itself(table, tool):

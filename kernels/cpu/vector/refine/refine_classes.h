@@ -1,8 +1,6 @@
 // Finds the filters of a row of cells, for uint8 and uint16.
 #pragma once
 
-#include <iterator>
-
 #include "cpu/vector/refine/refine_filter.h"
 #include "cpu/vector/refine/refine_planes.h"
 
@@ -11,7 +9,7 @@ namespace gpumesh::GPUMESH_ISA {
 // A bit for each cell of a row that needs its filters. A flat one does not, nor one under the noise floor.
 class OpenCells {
  public:
-  GPUMESH_INLINE void close_all() { std::fill(std::begin(words_), std::end(words_), 0); }
+  GPUMESH_INLINE void close_all() { *this = {}; }
 
   // Opens a vector of cells from x on, where a comparison of their samples is true.
   template <class Mask>
@@ -24,7 +22,9 @@ class OpenCells {
     }
   }
   GPUMESH_INLINE bool any() const {
-    return std::any_of(std::begin(words_), std::end(words_), [](uint64_t bits) { return bits != 0; });
+    uint64_t bits = 0;
+    for (const uint64_t word : words_) bits |= word;
+    return bits;
   }
   // Of `count` cells from a multiple of it on.
   GPUMESH_INLINE bool any(unsigned x, int count) const {
@@ -39,7 +39,7 @@ class OpenCells {
 template <class Item>
 class Classifier {
  public:
-  void find(const Band<Item> guide, int width, const OpenCells& open, Offsets& offsets) {
+  GPUMESH_STEP void find(const Band<Item> guide, int width, const OpenCells& open, Offsets& offsets) {
     constexpr int step = vector_bytes / sizeof(Item);
     using Count = std::conditional_t<sizeof(Item) == 2, SignedShorts, Ints>;
     const auto keep = [](uint16_t* to, Count classes) {

@@ -1,7 +1,7 @@
 // The filters of the refine stage in whole numbers, a cell at a time. uint16 goes as two planes of bytes.
 //
-// Taps run down columns, and Columns keeps each column's bytes together, so a window is 16 bytes in a row.
-// One multiplication by a row of the table then serves 16 taps of all four vertices.
+// Columns lays the pixels out so that a cell's square, and its far taps, are each 16 bytes in a row. One
+// multiplication by a row of the table then serves 16 taps of as many vertices as a vector has blocks.
 #pragma once
 
 #include "cpu/vector/refine/refine_tiles.h"
@@ -14,42 +14,50 @@ namespace gpumesh::GPUMESH_ISA {
 
 constexpr int short_lanes = 2 * lanes;
 
-GPUMESH_INLINE Bytes to_every_block(const void* sixteen_bytes) {
-#if GPUMESH_VECTOR_BYTES == 64
-  return Bytes(_mm512_broadcast_i32x4(load<__m128i>(sixteen_bytes)));
-#elif GPUMESH_VECTOR_BYTES == 32
-  return Bytes(_mm256_broadcastsi128_si256(load<__m128i>(sixteen_bytes)));
-#else
-  return load<Bytes>(sixteen_bytes);
-#endif
+// Zipping n vectors within blocks leaves each block with lanes from all along them. This moves the lanes
+// beforehand, so that the results come out in order.
+template <int n>
+constexpr int before_zipping(int word) {
+  return word % 4 / (4 / n) * (lanes / n) + word / 4 * (4 / n) + word % (4 / n);
 }
 
-// The middle 2, 4 and 8 pixels of each column of a band, the top one in the low byte.
-struct Columns {
-  alignas(vector_bytes) uint16_t two[tile_pitch];
-  alignas(vector_bytes) uint32_t four[tile_pitch];
-  alignas(vector_bytes) uint64_t eight[tile_pitch];
+// Cell k reads 16 bytes from square[k] on, and as many from far[k] on.
+struct Taps {
+  const uint32_t* square;
+  const uint64_t* far;
+};
 
-  // Moves down a row. It takes eight moves to fill the columns.
-  GPUMESH_INLINE void advance(const Band<uint8_t> band, int width) {
-    for (int x = 0; x < width + 2 * filter_reach; x += short_lanes) {
-      store(two + x, load<Shorts>(two + x) >> 8 | widen_to_shorts(band.rows[4] + x) << 8);
-      push(four + x, band.rows[5] + x);
-      push(eight + x, band.rows[7] + x);
-    }
+// The taps of a row of cells, from one plane of bytes.
+struct Columns {
+  alignas(vector_bytes) uint32_t square[tile_pitch];  // rows 2 to 5 of a column
+  alignas(vector_bytes) uint64_t far[tile_pitch];     // taps 16 to 23; the next one's are taps 24 to 31
+
+  GPUMESH_INLINE Taps from(int64_t x) const {
+    Taps taps{square + x + tap_column(0), far + x};
+    asm("" : "+r"(taps.square), "+r"(taps.far));  // or GCC keeps an address for each cell
+    return taps;
   }
 
- private:
-  template <class Word>
-  static GPUMESH_INLINE void push(Word* __restrict words, const uint8_t* __restrict pixels) {
-    constexpr uint8_t size = sizeof(Word), last = size - 1;
-    if constexpr (vector_bytes == 16) {
-      for (int x = 0; x < short_lanes; ++x) words[x] = words[x] >> 8 | Word(pixels[x]) << (8 * size - 8);
-    } else {
-      const Bytes byte = counting<Bytes>(), to_high_bytes = byte % size == last ? byte / size : Bytes{} + 128;
-      for (int x = 0; x < short_lanes; x += vector_bytes / size)
-        store(words + x, Bytes(load<Vector<Word>>(words + x) >> 8) |
-                             shuffle_bytes(to_every_block(pixels + x), to_high_bytes));
+  // An item of `pairs` has a pixel in its low byte, and the one below that in its high byte.
+  GPUMESH_INLINE void gather(const Band<uint16_t> pairs, int width) {
+    for (int x = 0; x < width + 5; x += short_lanes) {
+      const auto two = [&](int row) {
+        return Shorts(pick<before_zipping<2>>(load<Ints>(pairs.rows[row] + x)));
+      };
+      const Shorts upper = two(2), lower = two(4);
+      store(square + x, zip_in_blocks<0>(upper, lower));
+      store(square + x + lanes, zip_in_blocks<1>(upper, lower));
+
+      const auto four = [&](int tap) {
+        return Shorts(pick<before_zipping<4>>(load<Ints>(pairs.rows[tap_row(tap)] + tap_column(tap) + x)));
+      };
+      const Shorts top = four(16), bottom = four(18), left = four(20), right = four(22);
+      const auto keep = [&](int at, Shorts ends, Shorts sides) {
+        store(far + at, zip_in_blocks<0>(Ints(ends), Ints(sides)));
+        store(far + at + lanes / 2, zip_in_blocks<1>(Ints(ends), Ints(sides)));
+      };
+      keep(x, zip_in_blocks<0>(top, bottom), zip_in_blocks<0>(left, right));
+      keep(x + lanes, zip_in_blocks<1>(top, bottom), zip_in_blocks<1>(left, right));
     }
   }
 };
@@ -85,81 +93,89 @@ GPUMESH_INLINE Shorts add_pairs(Shorts a, Shorts b) {
 #endif
 }
 
-// `columns` has each channel's bytes in turn, the low one first.
-template <class Sample, int channels>
+// Keeps GCC from putting off a sum until its use, which would spill all that the sum needs.
+GPUMESH_INLINE Shorts worked_out(Shorts sums) {
+#if GPUMESH_VECTOR_BYTES > 16
+  asm volatile("" : "+v"(sums));
+#endif
+  return sums;
+}
+
+// The filters of a few cells, for the vertices that fill `vectors` vectors.
+template <class Sample, int vectors>
 class WholeFilter {
-  static constexpr int planes = channels * sizeof(Sample);
-
  public:
-  static constexpr int cells = 16 / sizeof(Detail<Sample>);
+  static constexpr int cells = 16 / sizeof(Detail<Sample>), vertices = vectors * blocks;
 
-  // The tables are those of the even and the odd columns of cells.
-  WholeFilter(const int8_t* even, const int8_t* odd, const Offsets& offsets, const Columns* columns)
-      : tables_{even, odd}, offsets_(offsets), columns_(columns) {}
+  // The cells begin at an even x. `tables` has the first vertex's filters, for even columns and for odd ones.
+  GPUMESH_INLINE WholeFilter(const int8_t* const* tables, const Offsets& offsets, int64_t x)
+      : tables_(tables), offsets_(offsets), x_(x) {}
 
-  // At least the first `vertices` sums of the cells from an even x on.
-  GPUMESH_INLINE void apply(int x, int vertices, Details<Sample>* details) const {
-    constexpr int blocks = vector_bytes / 16;
-    for (int vertex = 0; vertex < (blocks == 4 ? 4 : vertices); vertex += blocks) {
-      const Sums sums = sum<cells>(x, vertex * filter_taps);
-      GPUMESH_UNROLL
-      for (int c = 0; c < channels; ++c) {
-        if constexpr (sizeof(Sample) == 1)
-          store_blocks(sums.of[c], details[c] + vertex, x);
-        else
-          store_blocks(Shorts(multiply_pairs(sums.of[2 * c], Shorts{} + 1) +
-                              multiply_pairs(sums.of[2 * c + 1], Shorts{} + 256)),
-                       details[c] + vertex, x);
-      }
+  // `columns` has each channel's bytes in turn, the low one first. The sums go to the rows from `vertex` on.
+  GPUMESH_INLINE void apply(const Columns* columns, Details<Sample>* details, int vertex) const {
+    apply(columns, *details + vertex, [&](int cell, int k, bool far) { return look_up(cell, k, far); });
+  }
+  GPUMESH_INLINE void apply_to_three(const Columns* columns, Details<Sample>* details, int vertex) const {
+    Bytes weights[cells][vectors][2];
+    GPUMESH_UNROLL
+    for (int cell = 0; cell < cells; ++cell)
+      for (int k = 0; k < vectors; ++k)
+        weights[cell][k][0] = look_up(cell, k, false), weights[cell][k][1] = look_up(cell, k, true);
+#pragma GCC unroll 1
+    for (const Columns* end = columns + 3 * sizeof(Sample); columns < end;
+         columns += sizeof(Sample), ++details) {
+      // Where they are too many for the registers, they are best read from where they are.
+      if constexpr (vector_bytes < 64) asm volatile("" : "+m"(weights));
+      apply(columns, *details + vertex, [&](int cell, int k, bool far) { return weights[cell][k][far]; });
     }
   }
 
  private:
   struct Sums {
-    Shorts of[planes];
+    Shorts of[vectors];
   };
 
-  static GPUMESH_INLINE void store_blocks(Shorts sums, Detail<Sample> (*rows)[tile_pitch], int x) {
-#if GPUMESH_VECTOR_BYTES == 64
-    store(rows[0] + x, _mm512_castsi512_si128(Register(sums)));
-    store(rows[1] + x, _mm512_extracti32x4_epi32(Register(sums), 1));
-    store(rows[2] + x, _mm512_extracti32x4_epi32(Register(sums), 2));
-    store(rows[3] + x, _mm512_extracti32x4_epi32(Register(sums), 3));
-#elif GPUMESH_VECTOR_BYTES == 32
-    store(rows[0] + x, _mm256_castsi256_si128(Register(sums)));
-    store(rows[1] + x, _mm256_extracti128_si256(Register(sums), 1));
-#else
-    store(rows[0] + x, sums);
-#endif
+  GPUMESH_INLINE Bytes look_up(int cell, int vector, bool far) const {
+    const auto row = [&](int first, const uint16_t* offsets) {
+      return load<Bytes>(tables_[cell % 2] + offsets[x_ + cell] +
+                         (first * table_row_bytes + vector * vector_bytes));
+    };
+    if (far) return row(first_far_row, offsets_.edge);
+    return row(0, offsets_.slope) + row(first_bend_row, offsets_.bend) + row(first_near_row, offsets_.edge);
   }
 
-  // Each 16 bytes belong to one vertex, and hold 8 / count partial sums for each of `count` cells.
-  template <int count, int odd = 0>
-  GPUMESH_INLINE Sums sum(int64_t x, int64_t first_tap) const {
+  template <class Weigh>
+  GPUMESH_INLINE void apply(const Columns* columns, Detail<Sample> (*rows)[tile_pitch], Weigh weights) const {
+    Sums sums = sum<0, cells>(columns[0].from(x_), weights);
+    if constexpr (sizeof(Sample) == 2) {
+      const Sums high = sum<0, cells>(columns[1].from(x_), weights);
+      for (int k = 0; k < vectors; ++k)
+        sums.of[k] =
+            Shorts(multiply_pairs(sums.of[k], Shorts{} + 1) + multiply_pairs(high.of[k], Shorts{} + 256));
+    }
+    for (int k = 0; k < vectors; ++k) store_blocks(rows[k * blocks] + x_, sizeof *rows, Bytes(sums.of[k]));
+  }
+
+  // Each block belongs to one vertex, and holds 8 / count partial sums for each of `count` cells.
+  template <int first, int count, class Weigh>
+  GPUMESH_INLINE Sums sum(Taps taps, Weigh weights) const {
     Sums sums;
     if constexpr (count > 1) {
-      const Sums left = sum<count / 2>(x, first_tap),
-                 right = sum<count / 2, count == 2>(x + count / 2, first_tap);
-      GPUMESH_UNROLL
-      for (int c = 0; c < planes; ++c) sums.of[c] = add_pairs(left.of[c], right.of[c]);
+      const Sums left = sum<first, count / 2>(taps, weights);
+      const Sums right = sum<first + count / 2, count / 2>(taps, weights);
+      for (int k = 0; k < vectors; ++k) sums.of[k] = worked_out(add_pairs(left.of[k], right.of[k]));
     } else {
-      const auto row = [&](int first, uint16_t offset) {
-        return load<Bytes>(tables_[odd] + first_tap + first * table_row_bytes + offset);
-      };
-      const Bytes square = row(0, offsets_.slope[x]) + row(first_bend_row, offsets_.bend[x]);
-      const Bytes wide = row(first_wide_row, offsets_.edge[x]), tall = row(first_tall_row, offsets_.edge[x]);
-      GPUMESH_UNROLL
-      for (int c = 0; c < planes; ++c)
-        sums.of[c] = multiply_pairs(to_every_block(columns_[c].four + x + 2), square) +
-                     multiply_pairs(to_every_block(columns_[c].two + x), wide) +
-                     multiply_pairs(to_every_block(columns_[c].eight + x + 3), tall);
+      const Bytes square = to_every_block(taps.square + first), far = to_every_block(taps.far + first);
+      for (int k = 0; k < vectors; ++k)
+        sums.of[k] = worked_out(multiply_pairs(square, weights(first, k, false)) +
+                                multiply_pairs(far, weights(first, k, true)));
     }
     return sums;
   }
 
-  const int8_t* tables_[2];
+  const int8_t* const* tables_;
   const Offsets& offsets_;
-  const Columns* columns_;
+  const int64_t x_;
 };
 
 }  // namespace gpumesh::GPUMESH_ISA

@@ -1,65 +1,83 @@
 // The refine stage in float32, with a cell in each lane. The cells' rows of the table are transposed, so
 // that every tap is one multiplication by a plain load.
-#include <functional>
-#include <optional>
-#include <vector>
-
 #include "cpu/vector/refine/refine_tiles.h"
 #include "cpu/vector/rows.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
-GPUMESH_INLINE void transpose(Ints* square) {
-  GPUMESH_UNROLL
-  for (int round = 1; round < lanes; round *= 2) {
-    Ints zipped[lanes];
-    GPUMESH_UNROLL
-    for (int pair = 0; pair < lanes / 2; ++pair) {
-      zipped[2 * pair] = square[pair], zipped[2 * pair + 1] = square[pair + lanes / 2];
-      interleave<2>(zipped + 2 * pair);
-    }
-    GPUMESH_UNROLL
-    for (int row = 0; row < lanes; ++row) square[row] = zipped[row];
-  }
-}
-
-// The filters of one vector of cells.
+// The filters of one vector of cells. Each weight is `lanes` bytes in a row, one for each cell.
 class Weights {
  public:
-  void look_up(const int8_t* table, Ints first_rows, Classes<Ints> classes) {
-    classes = {classes.slope + first_rows, classes.bend + first_rows, classes.edge + first_rows};
-    const auto row = [&](int number, int offset) {
-      return load<Bytes>(table + number * table_row_bytes + offset);
-    };
-    unpack(0, [&](int cell, int offset) {
-      return row(classes.slope[cell], offset) + row(first_bend_row + classes.bend[cell], offset);
-    });
-    for (int window = 1; window < 3; ++window) {
-      const int first = window == 1 ? first_wide_row : first_tall_row;
-      unpack(window, [&](int cell, int offset) { return row(first + classes.edge[cell], offset); });
+  GPUMESH_STEP GPUMESH_FLATTEN void look_up(const int8_t* table, Ints first_rows, Classes<Ints> classes) {
+    Ints offsets[] = {classes.slope, classes.bend + first_bend_row, classes.edge + first_near_row};
+    for (Ints& each : offsets) each = (each + first_rows) * table_row_bytes;
+    asm volatile("" : "+m"(offsets));  // a lane is cheaper to load than to extract
+    constexpr int to_far = (first_far_row - first_near_row) * table_row_bytes;
+#pragma GCC unroll 1
+    for (int piece = 0; piece < 4 / blocks; ++piece, table += vector_bytes) {
+      const auto row = [&](int part, int cell, int on = 0) {
+        return load<Bytes>(table + on + unsigned(offsets[part][cell]));
+      };
+      transpose([&](int cell) { return row(0, cell) + row(1, cell) + row(2, cell); }, bytes_[0][piece]);
+      transpose([&](int cell) { return row(2, cell, to_far); }, bytes_[1][piece]);
     }
   }
-  GPUMESH_INLINE Floats operator()(int vertex, int tap) const {
-    return weights_[tap / filter_taps][vertex * filter_taps + tap % filter_taps];
+
+  // The sums of `count` planes that are `pitch` apart. taps[k][x] is tap k of cell x.
+  template <int count>
+  GPUMESH_STEP void apply(const float* const* taps, int64_t x, int64_t pitch, Four<Floats>* details) const {
+    Four<Floats> sums[count] = {};
+    // Each block of `bytes_` belongs to one vertex, and has the weights of a few taps.
+    constexpr int few = 16 / lanes;
+#pragma GCC unroll 1
+    for (int window = 0; window < 2; ++window)
+#pragma GCC unroll 1
+      for (const Bytes *row = bytes_[window][0], *end = row + lanes; row < end; ++row)
+        for (int k = 0; k < few; ++k) {
+          const float* pixels = *taps++ + x;
+          for (int v = 0; v < 4; ++v) {
+            const Floats weight = load_weights(reinterpret_cast<const int8_t*>(row + v / blocks * lanes) +
+                                               v % blocks * 16 + k * lanes);
+            for (int c = 0; c < count; ++c) sums[c].at[v] += weight * load<Floats>(pixels + c * pitch);
+          }
+        }
+    for (int c = 0; c < count; ++c)
+      for (int v = 0; v < 4; ++v) details[c].at[v] = sums[c][v];
   }
 
  private:
+  // In each block, from 16 bytes of each cell to each cell's first byte, then each one's second, and so on.
   template <class Row>
-  GPUMESH_INLINE void unpack(int window, Row row) {
-    for (int offset = 0; offset < table_row_bytes; offset += vector_bytes) {
-      Ints words[lanes];
+  static GPUMESH_INLINE void transpose(Row row, Bytes* to) {
+    Bytes rows[lanes];
+    for (int cell = 0; cell < lanes; ++cell) rows[cell] = row(cell);
+    GPUMESH_UNROLL
+    for (int round = 1; round < lanes; round *= 2) {
+      Bytes zipped[lanes];
       GPUMESH_UNROLL
-      for (int cell = 0; cell < lanes; ++cell) words[cell] = Ints(row(cell, offset));
-      transpose(words);
-      GPUMESH_UNROLL
-      for (int byte = 0; byte < vector_bytes; ++byte)
-        weights_[window][offset + byte] =
-            to_floats(Ints(Uints(words[byte / 4]) << (24 - byte % 4 * 8)) >> 24);
+      for (int k = 0; k < lanes; ++k) {
+        const Bytes a = rows[k / 2], b = rows[k / 2 + lanes / 2];
+        zipped[k] = k % 2 ? zip_in_blocks<1>(a, b) : zip_in_blocks<0>(a, b);
+      }
+      for (int k = 0; k < lanes; ++k) rows[k] = zipped[k];
     }
+    for (int k = 0; k < lanes; ++k) to[k] = rows[k];
   }
 
-  Floats weights_[3][table_row_bytes];
+  static GPUMESH_INLINE Floats load_weights(const int8_t* bytes) {
+#if GPUMESH_VECTOR_BYTES == 64
+    return to_floats(Ints(_mm512_cvtepi8_epi32(load<__m128i>(bytes))));
+#elif GPUMESH_VECTOR_BYTES == 32
+    return to_floats(Ints(_mm256_cvtepi8_epi32(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(bytes)))));
+#else
+    const Bytes four = Bytes(Ints{load<int>(bytes)});
+    const Shorts twice = Shorts(zip_in_blocks<0>(four, four));
+    return to_floats(Ints(zip_in_blocks<0>(twice, twice)) >> 24);
+#endif
+  }
+
+  Bytes bytes_[2][4 / blocks][lanes];  // the square's taps and the far ones; by the vertices of a vector
 };
 
 class RealRefiner : public TileRefiner {
@@ -70,12 +88,13 @@ class RealRefiner : public TileRefiner {
         shared_(shared_channels(channels_, job.opaque)),
         columns_(widened(job.source, width + 2 * filter_reach)),
         rows_(columns_, job.opaque),
-        straight_rows_(job.opaque ? std::make_optional<ValueRows>(columns_, 0.0f) : std::nullopt),
+        straight_rows_(job.opaque ? new ValueRows(columns_, 0) : nullptr),
         guide_pitch_(round_up(width + 2 * filter_reach, lanes) + lanes),
         guides_(guide_pitch_ * (channels_ - shared_ + 1)),
         vertex_pitch_(2 * round_up(width, lanes) + lanes),
         vertices_(2 * channels_ * vertex_pitch_),
-        ranges_(shared_) {}
+        ranges_(shared_),
+        details_(shared_) {}
 
   void refine(const Tile& tile) override {
     columns_ = tile.columns(job_.source);
@@ -102,7 +121,7 @@ class RealRefiner : public TileRefiner {
     return &vertices_[(row * channels_ + channel) * vertex_pitch_];
   }
 
-  const float* guide_row(int y) {
+  GPUMESH_STEP const float* guide_row(int y) {
     return guides_.get(y, [&](float* to) {
       const Planes planes = rows_.row(y);
       for (int group = 0; group <= channels_ - shared_; ++group, to += guide_pitch_)
@@ -116,7 +135,7 @@ class RealRefiner : public TileRefiner {
     });
   }
 
-  Band<float> about(ValueRows& rows, int y, int channel) const {
+  GPUMESH_STEP Band<float> about(ValueRows& rows, int y, int channel) const {
     Band<float> found;
     for (int row = 0; row < 2 * filter_reach; ++row)
       found.rows[row] = rows.row(y - filter_reach + row)[channel] + offset_;
@@ -143,15 +162,23 @@ class RealRefiner : public TileRefiner {
     };
     const Ints first_rows = by_column(lattice.first_row(y, 0), lattice.first_row(y, 1));
     const float greatest = !columns_.is_unsigned() ? 0 : columns_.sample_size == 1 ? 255 : 65535;
-    const RealCell<Floats> cell{job_.refining, greatest, constant<Floats>(lattice.inset(y) / 16.0f),
+    const RealCell<Floats> cell{job_.refining, greatest, lattice.period,
+                                constant<Floats>(lattice.inset(y) / 16.0f),
                                 to_floats(by_column(lattice.inset(0), lattice.inset(1))) / 16};
     const float opaque = job_.opaque;
     Opacity<Floats> opacity{};
+    const float* taps[all_taps];
+    for (int tap = 0; tap < all_taps; ++tap) taps[tap] = weighted.rows[tap_row(tap)] + tap_column(tap);
+    const int64_t pitch = rows_.pitch();
     for (int x = 0; x < width_; x += lanes) {
+      if (copy_if_flat(straight, first, count, x)) continue;
       weights_.look_up(job_.table, first_rows, classify<Ints>(light.pixels_at(x), texture_.at(x)));
+      for (int c = 0; c < count; c += count - c < 3 ? 1 : 3)
+        count - c < 3 ? weights_.apply<1>(taps, x + c * pitch, pitch, &details_[c])
+                      : weights_.apply<3>(taps, x + c * pitch, pitch, &details_[c]);
       for (int c = count - 1; c >= 0; --c) {  // alpha first
-        const Estimates<Floats> found = cell.estimate(channel(weighted, c).pixels_at(x), std::cref(weights_));
-        const auto corners = Four<Floats>::corners(channel(straight, c).pixels_at(x));
+        const Estimates<Floats> found = cell.estimate(details_[c], corners_of(weighted, c, x));
+        const Four<Floats> corners = corners_of(straight, c, x);
         const Range<Floats> around = ranges_[c].at(x);
         if (!opaque) {
           keep(cell.plain(found, corners, around), first + c, x);
@@ -163,6 +190,28 @@ class RealRefiner : public TileRefiner {
         }
       }
     }
+  }
+
+  GPUMESH_INLINE Four<Floats> corners_of(const Band<float>& first, int channel, int x) const {
+    return Four<Floats>::corners([&](int row, int column) {
+      return load<Floats>(first.rows[row] + channel * rows_.pitch() + x + column);
+    });
+  }
+
+  // The limits of a flat cell leave it one value, and a clear one has no colour. With alpha that holds only
+  // where no pixel nearby can be a NaN.
+  GPUMESH_INLINE bool copy_if_flat(const Band<float>& straight, int first, int count, int x) const {
+    if (job_.opaque && !columns_.is_integer()) return false;
+    Ints shown = ~Ints{};
+    for (int c = count - 1; c >= 0; --c) {
+      const auto [p, q, r, z] = corners_of(straight, c, x).at;
+      if (any(shown & ((p - q != 0) | (p - r != 0) | (p - z != 0)))) return false;
+      const bool is_alpha = job_.opaque && c == count - 1;
+      const Floats value = Floats(Ints(p) & shown);
+      keep({{value, value, value, value}}, first + c, x);
+      if (is_alpha) shown = p > 0;
+    }
+    return true;
   }
 
   GPUMESH_INLINE void keep(Four<Floats> vertices, int channel, int x) const {
@@ -179,13 +228,14 @@ class RealRefiner : public TileRefiner {
   const int channels_, shared_;
   Batch columns_;  // of the tile in hand; rows_ reads through it
   int offset_ = 0, width_ = 0;
-  ValueRows rows_;                          // with colour weighted by alpha
-  std::optional<ValueRows> straight_rows_;  // and as it is, where that differs
+  ValueRows rows_;                            // with colour weighted by alpha
+  std::unique_ptr<ValueRows> straight_rows_;  // and as it is, where that differs
   const int64_t guide_pitch_;
   RowCache<float, 4> guides_;
   const int64_t vertex_pitch_;
   Scratch<float> vertices_;
-  std::vector<Pooled<Range, float>> ranges_;
+  Scratch<Pooled<Range, float>> ranges_;
+  Scratch<Four<Floats>> details_;
   Pooled<Texture, float> texture_;
   Weights weights_;
 };

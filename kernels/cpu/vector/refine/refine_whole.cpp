@@ -1,6 +1,6 @@
 // The refine stage on opaque uint8 and uint16, in whole numbers. It gives exactly what float32 would.
 // For each row of cells: load the next row of pixels; find the limits, the classes and the filters' sums; place
-// the vertices; write them out. The steps are not inlined, so that a profile shows each.
+// the vertices; write them out.
 #include "cpu/vector/refine/refine_classes.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -24,22 +24,21 @@ class WholeRefiner : public TileRefiner {
       : job_(job),
         channels_(job.source.channels),
         shared_(shared_channels(channels_, false)),
-        copier_(channels_),
+        copier_(channels_, size),
         planes_(ring * channels_ * plane_pitch),
-        bytes_(size == 1 ? 0 : ring * channels_ * size * plane_pitch),
+        pairs_(ring * channels_ * size * plane_pitch),
         guides_(channels_ - shared_ + 1),
-        columns_(channels_ * size),
+        columns_(shared_ * size),
         vertices_(2 * channels_ * vertex_pitch) {}
 
   void refine(const Tile& tile) override {
     width_ = tile.width();
     for (int y = tile.top - (ring - 1); y < tile.bottom; ++y) {
       load_row(tile, y + filter_reach - 1);
-      advance_columns(y);
       if (y >= tile.top - 3) find_guides(y + 1);
       if (y < tile.top) continue;
-      if (shared_ == 3) refine_group<3>(y, 0);
-      for (int c = shared_ == 3 ? 3 : 0; c < channels_; ++c) refine_group<1>(y, c);
+      refine_group(y, 0, shared_);
+      for (int c = shared_; c < channels_; ++c) refine_group(y, c, 1);
       tile.write_rows(job_, y, [&](auto... where) { write_row(where...); });
     }
   }
@@ -49,10 +48,9 @@ class WholeRefiner : public TileRefiner {
     return &planes_[((y & (ring - 1)) * channels_ + channel) * plane_pitch];
   }
 
-  // Each channel has `size` of these, the low one first.
-  uint8_t* byte_plane(int y, int number) const {
-    if constexpr (size == 1) return plane(y, number);
-    return &bytes_[((y & (ring - 1)) * channels_ * size + number) * plane_pitch];
+  // A byte of each pixel of row y, and the same of the one below. Each channel has `size` of these, low first.
+  uint16_t* pairs(int y, int number) const {
+    return &pairs_[((y & (ring - 1)) * channels_ * size + number) * plane_pitch];
   }
 
   Sample* vertex_row(int row, int channel) const {
@@ -76,7 +74,14 @@ class WholeRefiner : public TileRefiner {
       return widen(samples);
   }
 
-  [[gnu::noinline]] void load_row(const Tile& tile, int y) {
+  static GPUMESH_INLINE Shorts as_shorts(const Sample* samples) {
+    if constexpr (size == 1)
+      return widen_to_shorts(samples);
+    else
+      return load<Shorts>(samples);
+  }
+
+  GPUMESH_STEP void load_row(const Tile& tile, int y) {
     const Batch source = tile.columns(job_.source);
     const int start = tile.first_column() - (tile.left - filter_reach), end = start + source.width;
     copier_.split(source, source.row(tile.image, std::clamp(y, 0, source.height - 1)), plane(y, 0) + start);
@@ -84,22 +89,17 @@ class WholeRefiner : public TileRefiner {
       Sample* samples = plane(y, c);
       std::fill_n(samples, start, samples[start]);
       std::fill_n(samples + end, filter_reach, samples[end - 1]);
-      if constexpr (size == 2) {
-        uint8_t *low = byte_plane(y, 2 * c), *high = byte_plane(y, 2 * c + 1);
-        for (int x = 0, stop = width_ + ring; x < stop; x += vector_bytes) {
-          const Shorts left = load<Shorts>(samples + x), right = load<Shorts>(samples + x + short_lanes);
-          store(low + x, narrow(left & 255, right & 255)), store(high + x, narrow(left >> 8, right >> 8));
-        }
+      const Sample* above = plane(y - 1, c);
+      uint16_t* paired = pairs(y - 1, c * size);
+      for (int x = 0, stop = width_ + ring; x < stop; x += short_lanes) {
+        const Shorts upper = as_shorts(above + x), lower = as_shorts(samples + x);
+        store(paired + x, (size == 1 ? upper : upper & 255) | lower << 8);
+        if constexpr (size == 2) store(paired + plane_pitch + x, upper >> 8 | (lower & 0xff00));
       }
     }
   }
 
-  [[gnu::noinline]] void advance_columns(int y) {
-    for (int k = 0; k < channels_ * size; ++k)
-      columns_[k].advance(about<uint8_t>(y, [&](int row) { return byte_plane(row, k); }), width_);
-  }
-
-  [[gnu::noinline]] void find_guides(int y) const {
+  GPUMESH_STEP void find_guides(int y) const {
     const auto fill = [&](int channel, auto light) {
       Guide& guide = guide_of(channel);
       Shorts used{};
@@ -116,42 +116,40 @@ class WholeRefiner : public TileRefiner {
     };
     if (shared_ == 3) {
       const int red = job_.bgr ? 2 : 0;
-      const uint8_t *r = byte_plane(y, red * size), *g = byte_plane(y, size),
-                    *b = byte_plane(y, (2 - red) * size);
-      const auto weighed = [&](int x) {
-        return weigh_colours(widen_to_shorts(r + x), widen_to_shorts(g + x), widen_to_shorts(b + x));
-      };
-      fill(0, [&](int x) {
-        return ((weighed(x) + 128) >> 8) + (size == 2 ? weighed(x + plane_pitch) : Shorts{});
+      fill(0, [r = plane(y, red), g = plane(y, 1), b = plane(y, 2 - red)](int x) {
+        const Shorts reds = as_shorts(r + x), greens = as_shorts(g + x), blues = as_shorts(b + x);
+        if constexpr (size == 1) return (weigh_colours(reds, greens, blues) + 128) >> 8;
+        return ((weigh_colours(reds & 255, greens & 255, blues & 255) + 128) >> 8) +
+               weigh_colours(reds >> 8, greens >> 8, blues >> 8);
       });
     }
     for (int c = shared_ == 3 ? 3 : 0; c < channels_; ++c)
-      fill(c, [samples = plane(y, c)](int x) {
-        if constexpr (size == 1)
-          return widen_to_shorts(samples + x);
-        else
-          return load<Shorts>(samples + x);
-      });
+      fill(c, [samples = plane(y, c)](int x) { return as_shorts(samples + x); });
   }
 
-  template <int count>
-  void refine_group(int y, int first) {
+  GPUMESH_STEP void refine_group(int y, int first, int count) {
     open_.close_all();
     for (int c = 0; c < count; ++c) find_bounds(y, first + c, bounds_[c]);
     if (open_.any()) {
       find_offsets(y, guide_of(first));
-      filter<count>(y, first);
+      for (int k = 0; k < count * size; ++k) gather_columns(y, first * size + k, columns_[k]);
+      // With two blocks to a vector, a row of cells that has four vertices each takes two vectors at once.
+      constexpr int most = blocks == 2 ? 2 : 1;
+      if (job_.lattice.vertices(y) == 2)
+        count == 3 ? filter<3, most>(y) : filter<1, most>(y);
+      else
+        count == 3 ? filter<3, 1>(y) : filter<1, 1>(y);
     }
     const bool calm = job_.refining.noise_floor, plain = job_.lattice.period == 4;
     for (int c = 0; c < count; ++c) {
       const auto place = plain  ? calm ? &WholeRefiner::place<4, true> : &WholeRefiner::place<4, false>
-                         : calm ? &WholeRefiner::place<3, true>
+                          : calm ? &WholeRefiner::place<3, true>
                                 : &WholeRefiner::place<3, false>;
       (this->*place)(y, first + c, details_[c], bounds_[c]);
     }
   }
 
-  [[gnu::noinline]] void find_bounds(int y, int channel, Bounds& found) {
+  GPUMESH_STEP void find_bounds(int y, int channel, Bounds& found) {
     const Band<Sample> pixels = about<Sample>(y, [&](int row) { return plane(row, channel); });
     const Refining refining = job_.refining;
     range_.measure(pixels, width_);
@@ -170,25 +168,37 @@ class WholeRefiner : public TileRefiner {
     }
   }
 
-  [[gnu::noinline]] void find_offsets(int y, const Guide& guide) {
+  GPUMESH_STEP void find_offsets(int y, const Guide& guide) {
     if constexpr (size == 1)
       classifier_.find(guide.about<int16_t>(y), width_, open_, offsets_);
     else
       classifier_.find(guide, y, width_, open_, offsets_);
   }
 
-  template <int count>
-  [[gnu::noinline]] void filter(int y, int first) {
-    const auto table = [&](int x) { return job_.table + job_.lattice.first_row(y, x) * table_row_bytes; };
-    const WholeFilter<Sample, count> filter(table(0), table(1), offsets_, &columns_[first * size]);
-    const int vertices = 2 * job_.lattice.vertices(y);
-    for (int x = 0, width = width_; x < width; x += filter.cells)
-      if (open_.any(x, filter.cells)) filter.apply(x, vertices, details_);
+  GPUMESH_STEP void gather_columns(int y, int number, Columns& columns) const {
+    columns.gather(about<uint16_t>(y, [&](int row) { return pairs(row, number); }), width_);
+  }
+
+  template <int count, int vectors>
+  GPUMESH_STEP GPUMESH_FLATTEN void filter(int y) {
+    using Filter = WholeFilter<Sample, vectors>;
+    const Columns* columns = columns_.data();
+    for (int vertex = 0; vertex < 2 * job_.lattice.vertices(y); vertex += Filter::vertices) {
+      const auto table = [&](int x) {
+        return job_.table + job_.lattice.first_row(y, x) * table_row_bytes + vertex * filter_taps;
+      };
+      const int8_t* const tables[] = {table(0), table(1)};
+      for (int x = 0, width = width_; x < width; x += Filter::cells) {
+        if (!open_.any(x, Filter::cells)) continue;
+        const Filter filter(tables, offsets_, x);
+        count == 3 ? filter.apply_to_three(columns, details_, vertex)
+                   : filter.apply(columns, details_, vertex);
+      }
+    }
   }
 
   template <int period, bool calm>
-  [[gnu::noinline]] void place(int y, int channel, const Details<Sample>& details,
-                               const Bounds& found) const {
+  GPUMESH_STEP void place(int y, int channel, const Details<Sample>& details, const Bounds& found) const {
     constexpr Lattice lattice{period};
     using Pairs = Vector<std::make_unsigned_t<Detail<Sample>>>;
     const Sample* sides[] = {plane(y - 1, channel) + 3, plane(y, channel) + 3};
@@ -221,7 +231,7 @@ class WholeRefiner : public TileRefiner {
     }
   }
 
-  [[gnu::noinline]] void write_row(uint8_t* pixels, int row, int first, int count) const {
+  GPUMESH_STEP void write_row(uint8_t* pixels, int row, int first, int count) const {
     for (int c = 0; c < channels_; ++c) {
       Sample* samples = vertex_row(row, c);
       if (job_.lattice.period == 3) drop_twins(samples, width_);
@@ -235,9 +245,9 @@ class WholeRefiner : public TileRefiner {
   const RefineJob& job_;
   const int channels_, shared_;
   int width_ = 0;
-  PlaneCopier<Sample> copier_;
+  PlaneCopier copier_;
   Scratch<Sample> planes_;
-  Scratch<uint8_t> bytes_;
+  Scratch<uint16_t> pairs_;
   Scratch<Guide> guides_;
   Scratch<Columns> columns_;
   Scratch<Sample> vertices_;
