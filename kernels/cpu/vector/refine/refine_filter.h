@@ -95,8 +95,8 @@ GPUMESH_INLINE Shorts add_pairs(Shorts a, Shorts b) {
 
 // Keeps GCC from putting off a sum until its use, which would spill all that the sum needs.
 GPUMESH_INLINE Shorts worked_out(Shorts sums) {
-#if GPUMESH_VECTOR_BYTES > 16
-  asm volatile("" : "+v"(sums));
+#if GPUMESH_VECTOR_BYTES == 32
+  asm volatile("" : "+x"(sums));
 #endif
   return sums;
 }
