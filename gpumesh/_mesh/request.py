@@ -56,7 +56,9 @@ class Request(NamedTuple):
         count = min(count, height)
         for top, bottom in pairwise(height * band // count for band in range(count + 1)):
             y = axes.y[top * view.supersample : bottom * view.supersample]
-            yield slice(top, bottom), cropper.between(y[0], y[-1]), view._replace(geometry=Axes(axes.x, y))
+            needed = None if view.needed is None else view.needed[top:bottom]
+            part = view._replace(geometry=Axes(axes.x, y), needed=needed)
+            yield slice(top, bottom), cropper.between(y[0], y[-1]), part
 
 
 class _Measured(NamedTuple):

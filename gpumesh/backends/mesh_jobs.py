@@ -55,6 +55,7 @@ class View(NamedTuple):
     fill: Array  # float32, one for each of the surface's channels
     tile_bits: int  # triangles are binned in source tiles of 2**tile_bits units, from the outer corner
     padding: int = 0  # "wrap": whole pixels at each side of `shape` that repeat the other side
+    needed: Array = None  # float32 (H, W, 1), where the target is: a pixel of 0 need not be drawn
 
     @property
     def tiles(self) -> tuple[int, int]:

@@ -98,6 +98,21 @@ def test_long_slivers_are_scanned_and_searched_alike():
     assert (scanned[radius > 121] == -1).all()
 
 
+@pytest.mark.parametrize("inverse_map", [None, [[0.9, 0.2, 0], [-0.1, 1, 3]]])
+@pytest.mark.parametrize("at_once", [800, 1 << 22])
+def test_only_the_needed_pixels_are_drawn(inverse_map, at_once, instruction_set, monkeypatch):
+    monkeypatch.setattr(render, "_TRIANGLES_AT_ONCE", at_once)
+    mesh = meshes.ragged((150, 101), 300, dtype=np.float32, subdivisions=1)
+    whole = np.atleast_3d(mesh.render(inverse_map=inverse_map, border="edge"))
+    needed = np.random.default_rng(0).random((150, 101, 1)) < 0.002
+    needed[0, 0] = needed[-1, -1] = True
+    asked = request.check_request(mesh, None, None, inverse_map, None, 3, False, "edge", "cpu")
+    drawn, view = np.full_like(whole, np.nan), asked.view._replace(needed=needed.astype(np.float32))
+    render.draw(mesh, asked._replace(view=view), drawn)
+    assert_same_bytes(drawn[needed[..., 0]], whole[needed[..., 0]])
+    assert np.isnan(drawn).mean() > 0.5
+
+
 @pytest.mark.parametrize("interpolant", INTERPOLANTS)
 def test_bands_draw_what_the_whole_mesh_would(interpolant, monkeypatch):
     mesh = meshes.ragged((400, 12), 900, dtype=np.float32, subdivisions=1)

@@ -79,6 +79,17 @@ def test_a_large_image_is_judged_by_a_part():
     assert not study(data.chelsea()[:260, :260], Sampler()).is_drawing
 
 
+def test_a_large_drawing_is_mixed_by_the_model_that_judged_it(monkeypatch):
+    studied = study(DRAWING, Sampler())
+    assert studied.model
+
+    def resized(given):
+        monkeypatch.setattr("gpumesh._resample.erd.study", lambda *_: given)
+        return gm.resize(DRAWING, scale=1.1, **ERD)
+
+    assert_same_bytes(resized(studied), resized(studied._replace(model=None)))
+
+
 def test_an_edge_just_inside_the_border_is_found():
     truth = np.pad(np.zeros((88, 88), np.uint8), 20, constant_values=255)
     assert gain(truth, shrink(truth, 8, "box")) > 13

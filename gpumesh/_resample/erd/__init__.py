@@ -5,7 +5,6 @@ There `refined` takes over. Only the fit is on the host.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,8 @@ from gpumesh._base import memory
 from gpumesh._images import kinds
 from gpumesh._mesh import fit, render
 from gpumesh._mesh.array_checks import MAX_VALUE
-from gpumesh._mesh.request import check_request
 from gpumesh._resample import refined
-from gpumesh._resample.erd.study import STRICT_DOUBT, Study, study
+from gpumesh._resample.erd.study import FOR_DRAWINGS, FOR_PHOTOGRAPHS, Study, model_of, study
 from gpumesh.backends.jobs import (
     COEFFICIENT_BITS,
     Affine,
@@ -35,16 +33,6 @@ from gpumesh.backends.protocol import Backend, sample
 
 _FLOAT32 = np.dtype(np.float32)
 _SUPERSAMPLE = 3
-
-
-class _Care(NamedTuple):
-    doubt: float  # the mesh is half believed where its squared slope is this many times its squared miss
-    subdivisions: int
-    source_supersample: int  # an error in a source pixel's coverage counts as a miss
-
-
-# A photograph's edges are seldom as sharp as the mesh draws them.
-_FOR_DRAWINGS, _FOR_PHOTOGRAPHS = _Care(40, 3, 8), _Care(STRICT_DOUBT, 2, 4)
 
 
 def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
@@ -68,18 +56,17 @@ def _resample(job: Job, studied: Study, sampler: Sampler, backend: Backend) -> N
         source = beside(store(studied.samples, source.dtype, sampler.opaque)[None])
     refined.resample([Job(source, target, geometry)], sampler._replace(method="refined"), backend)
 
-    mesh, care = studied.mesh, _FOR_DRAWINGS if studied.is_drawing else _FOR_PHOTOGRAPHS
-    at_source = check_request(
-        mesh, None, None, None, care.subdivisions, care.source_supersample, False, "edge", backend.name
-    )
-    model, trust = (backend.empty((height, width, depth), _FLOAT32) for depth in (channels, 1))
-    render.draw(mesh, at_source, model)
+    mesh, care = studied.mesh, FOR_DRAWINGS if studied.is_drawing else FOR_PHOTOGRAPHS
+    known = studied.model
+    model, at_source = known if known and known.request.backend is backend else model_of(mesh, care, backend)
+    trust = backend.empty((height, width, 1), _FLOAT32)
     backend.weigh(beside(studied.samples), model, studied.unit, care.doubt, trust)
 
     drawn, shares = (backend.empty((*size, depth), _FLOAT32) for depth in (channels, 1))
     plain = sampler._replace(method="bilinear", opaque=0.0, fill=np.zeros(1, _FLOAT32))
     sample([Job(trust[None], shares[None], geometry)], plain, backend)
-    render.draw(mesh, at_source._replace(view=_view(at_source.view, job, sampler)), drawn)
+    view = _view(at_source.view, job, sampler)._replace(needed=shares)
+    render.draw(mesh, at_source._replace(view=view), drawn)
     backend.mix(drawn, shares, target[0], sampler.opaque)
 
 

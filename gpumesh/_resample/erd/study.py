@@ -14,12 +14,14 @@ import numpy as np
 
 from gpumesh import backends
 from gpumesh._geometry import sizes
-from gpumesh._mesh import array_checks, fit
+from gpumesh._mesh import array_checks, fit, render
 from gpumesh._mesh.model import Mesh
+from gpumesh._mesh.request import Request, check_request
 from gpumesh._resample.erd import jpeg
 from gpumesh.backends.jobs import FILTERS, Array, Job, Sampler
 from gpumesh.backends.numpy import mix
 from gpumesh.backends.numpy.values import F32, load
+from gpumesh.backends.protocol import Backend
 
 # Icons and thumbnails have more edge for their area than 4% of the pixels can follow.
 _SMALL_DENSITY, _SMALL_VERTICES = 0.25, 1000
@@ -27,7 +29,7 @@ _SMOOTH = 1.275  # levels: the most that a smooth pixel's second differences are
 _SMALL_PIXELS, _TILE = 1 << 16, 96
 
 # By this doubt, a drawing's mesh is believed on this share of its edges, and a photograph's on up to 0.2.
-STRICT_DOUBT, _DRAWN_SHARE = 300, 0.3
+_STRICT_DOUBT, _DRAWN_SHARE = 300, 0.3
 _PROMISING_SHARE = 0.15  # under which no filter is tried
 
 _FINE, _FINE_SUPERSAMPLE = 4, 2  # the mesh is drawn this much larger, to be shrunk by each filter
@@ -40,12 +42,39 @@ _CLEANED_DRAWN_SHARE = 0.4  # more than of other images, as cleaning makes a pho
 _WORTH_CLEANING = 0.03  # the share of edges that must be gained
 
 
+class Care(NamedTuple):
+    doubt: float  # the mesh is half believed where its squared slope is this many times its squared miss
+    subdivisions: int
+    source_supersample: int  # an error in a source pixel's coverage counts as a miss
+
+
+# A photograph's edges are seldom as sharp as the mesh draws them.
+FOR_DRAWINGS, FOR_PHOTOGRAPHS = Care(40, 3, 8), Care(_STRICT_DOUBT, 2, 4)
+
+
+class Model(NamedTuple):
+    """A mesh drawn at its source's size."""
+
+    pixels: Array  # float32 (h, w, C), on the request's backend
+    request: Request  # it keeps the subdivided mesh
+
+
+def model_of(mesh: Mesh, care: Care, backend: Backend) -> Model:
+    request = check_request(
+        mesh, None, None, None, care.subdivisions, care.source_supersample, False, "edge", backend.name
+    )
+    pixels = backend.empty((*mesh.shape, mesh.values.shape[1]), np.dtype(F32))
+    render.draw(mesh, request, pixels)
+    return Model(pixels, request)
+
+
 class Study(NamedTuple):
     mesh: Mesh
     samples: Array  # float32 (h, w, C), weighted by alpha: what the mesh was fitted to
     unit: float  # a power of two about as large as the samples' range
     is_restored: bool = False  # then `samples` stand for the source
     drawn_share: float = 0.0
+    model: Model | None = None  # of a drawing, if it was judged by that
 
     @property
     def is_drawing(self) -> bool:
@@ -79,8 +108,9 @@ def study(source: Array, sampler: Sampler) -> Study:
         if not of_part.is_drawing:
             return plain
         if not of_part.is_restored:  # then the whole needs no restoring, but may be mostly a photograph
-            side = _FINE * _FINE_SUPERSAMPLE
-            return _judged(plain, plain.mesh.render(supersample=side, backend="cpu", dtype=np.float32))
+            model = model_of(plain.mesh, FOR_DRAWINGS, backends.named("cpu"))
+            whole = _judged(plain, model.pixels)
+            return whole._replace(model=model) if whole.is_drawing else whole
     best = as_a_drawing(plain)
     return best if best.is_drawing else plain
 
@@ -200,6 +230,6 @@ def _smooth_share(image: Array) -> float:
 
 def _judged(given: Study, model: Array) -> Study:
     trust = np.empty((*model.shape[:2], 1), F32)
-    mix.weigh(given.samples, model, given.unit, STRICT_DOUBT, trust)
+    backends.named("cpu").weigh(np.ascontiguousarray(given.samples), model, given.unit, _STRICT_DOUBT, trust)
     slopes, _ = mix.slopes_and_misses(given.samples, model, given.unit)
     return given._replace(drawn_share=_total(slopes * trust[..., 0]) / max(_total(slopes), 1))

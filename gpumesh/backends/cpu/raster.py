@@ -26,7 +26,8 @@ def prepare(surface: Surface, levels: int, shading: Shading) -> HostScene:
 def draw(surface: Surface, shading: Shading, view: View, target: Array) -> None:
     bumps = _bumps(surface, shading.interpolant == "coons", shading.divisions) if shading.divisions else None
     struct = view_struct(view, lambda array: array.ctypes.data).tobytes()
-    native.draw_surface(surface, INTERPOLANTS.index(shading.interpolant), shading, bumps, struct, target)
+    interpolant = INTERPOLANTS.index(shading.interpolant)
+    native.draw_surface(surface, interpolant, shading, bumps, struct, view.needed, target)
 
 
 def _bumps(surface: Surface, is_coons: bool, divisions: int) -> Array:

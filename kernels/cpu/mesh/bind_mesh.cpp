@@ -68,7 +68,7 @@ void weld_bumps(nb::handle given, nb::handle wedge_bumps, int divisions, Bumps b
 
 // `view_struct` holds the bytes of a View, laid out by the dtype that the CUDA backend uses too.
 void draw_surface(nb::handle given, int interpolant, nb::handle needs, nb::handle bumps,
-                  nb::bytes view_struct, nb::ndarray<nb::ndim<3>, nb::device::cpu> image) {
+                  nb::bytes view_struct, nb::handle needed, nb::ndarray<nb::ndim<3>, nb::device::cpu> image) {
   if (image.shape(2) < 1 || image.shape(2) > lane_count) throw nb::value_error("draw takes 1 to 4 channels");
   View view;
   if (view_struct.size() != sizeof view) throw nb::value_error("VIEW does not match the struct View");
@@ -85,8 +85,11 @@ void draw_surface(nb::handle given, int interpolant, nb::handle needs, nb::handl
                       int(image.shape(1)),
                       int(image.shape(2)),
                       bytes};
+  if (!needed.is_none() && nb::cast<size_t>(needed.attr("size")) != image.shape(0) * image.shape(1))
+    throw nb::value_error("needed does not match the target");
+  const float* marks = data<const float>(needed);
   nb::gil_scoped_release released;
-  draw(surface, Interpolant(interpolant), shading, view, target);
+  draw(surface, Interpolant(interpolant), shading, view, marks, target);
 }
 
 const Binding binding([](nb::module_& module) {
@@ -96,7 +99,7 @@ const Binding binding([](nb::module_& module) {
   module.def("evaluate_bumps", &evaluate_bumps);
   module.def("weld_bumps", &weld_bumps);
   module.def("draw_surface", &draw_surface, "surface"_a, "interpolant"_a, "shading"_a, "bumps"_a.none(),
-             "view"_a, "target"_a.noconvert());
+             "view"_a, "needed"_a.none(), "target"_a.noconvert());
 });
 
 }  // namespace

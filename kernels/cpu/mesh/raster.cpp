@@ -98,8 +98,25 @@ class TileRuns {
   std::vector<Run> runs_;
 };
 
+// The least box that holds all the needed pixels of `pixels`. It is empty if there are none.
+Box needed_part(const Box& pixels, const float* needed, int64_t width) {
+  Box part{pixels.right, pixels.bottom, pixels.left, pixels.top};
+  uint32_t columns[Canvas::side] = {};
+  for (int y = pixels.top; y < pixels.bottom; ++y) {
+    uint32_t row = 0;
+    for (int x = 0; x < pixels.right - pixels.left; ++x) {
+      const uint32_t is_needed = needed[y * width + pixels.left + x] != 0;
+      row |= is_needed, columns[x] |= is_needed;
+    }
+    if (row) part.top = std::min(part.top, y), part.bottom = y + 1;
+  }
+  for (int x = pixels.left; x < pixels.right; ++x)
+    if (columns[x - pixels.left]) part.left = std::min(part.left, x), part.right = x + 1;
+  return part;
+}
+
 void draw_resized(const Surface& surface, Interpolant interpolant, const Shading& shading, const View& view,
-                  const Target& target) {
+                  const float* needed, const Target& target) {
   const int s = view.supersample, pixels = Canvas::side / s, span = pixels * s;
   const int columns = (target.width + pixels - 1) / pixels, rows = (target.height + pixels - 1) / pixels;
   const Scan scan{surface,
@@ -114,9 +131,11 @@ void draw_resized(const Surface& surface, Interpolant interpolant, const Shading
   parallel_for(int64_t(rows) * columns, 2, [&](int64_t begin, int64_t end) {
     const auto canvas = std::make_unique<Canvas>();
     for (int64_t tile = begin; tile < end; ++tile) {
-      const int top = int(tile / columns) * span, left = int(tile % columns) * span;
-      canvas->extent =
-          Box{left, top, left + span, top + span}.within({0, 0, target.width * s, target.height * s});
+      const int top = int(tile / columns) * pixels, left = int(tile % columns) * pixels;
+      Box box = Box{left, top, left + pixels, top + pixels}.within({0, 0, target.width, target.height});
+      if (needed) box = needed_part(box, needed, target.width);
+      if (box.is_empty()) continue;
+      canvas->extent = {box.left * s, box.top * s, box.right * s, box.bottom * s};
       canvas->begin = runs.begin(tile), canvas->end = runs.begin(tile + 1);
       GPUMESH_DISPATCH(draw_tile)(scan, *canvas);
     }
@@ -124,7 +143,8 @@ void draw_resized(const Surface& surface, Interpolant interpolant, const Shading
 }
 
 template <Interpolant interpolant>
-void draw_warped(const Surface& surface, const Shading& shading, const View& view, const Target& target) {
+void draw_warped(const Surface& surface, const Shading& shading, const View& view, const float* needed,
+                 const Target& target) {
   const Locator locator(surface, view.tiles);
   constexpr int side = 32;  // blocks of the target keep the search in the cache, however the map turns
   const int s = view.supersample, columns = (target.width + side - 1) / side,
@@ -145,6 +165,7 @@ void draw_warped(const Surface& surface, const Shading& shading, const View& vie
       const int top = int(block / columns) * side, left = int(block % columns) * side;
       for (int y = top; y < std::min(top + side, target.height); ++y) {
         for (int x = left; x < std::min(left + side, target.width); ++x) {
+          if (needed && needed[int64_t{y} * target.width + x] == 0) continue;
           target.store(y, x,
                        resolve(s, [&](int row, int column) { return sample(x * s + column, y * s + row); }));
         }
@@ -156,16 +177,17 @@ void draw_warped(const Surface& surface, const Shading& shading, const View& vie
 }  // namespace
 
 void draw(const Surface& surface, Interpolant interpolant, const Shading& shading, const View& view,
-          const Target& target) {
-  if (view.geometry == Geometry::axes) return draw_resized(surface, interpolant, shading, view, target);
+          const float* needed, const Target& target) {
+  if (view.geometry == Geometry::axes)
+    return draw_resized(surface, interpolant, shading, view, needed, target);
   switch (interpolant) {
-    case Interpolant::linear: return draw_warped<Interpolant::linear>(surface, shading, view, target);
+    case Interpolant::linear: return draw_warped<Interpolant::linear>(surface, shading, view, needed, target);
     case Interpolant::zienkiewicz:
-      return draw_warped<Interpolant::zienkiewicz>(surface, shading, view, target);
+      return draw_warped<Interpolant::zienkiewicz>(surface, shading, view, needed, target);
     case Interpolant::bezier:
     case Interpolant::coons:  // only their bumps differ
-      return draw_warped<Interpolant::bezier>(surface, shading, view, target);
-    case Interpolant::hybrid: return draw_warped<Interpolant::hybrid>(surface, shading, view, target);
+      return draw_warped<Interpolant::bezier>(surface, shading, view, needed, target);
+    case Interpolant::hybrid: return draw_warped<Interpolant::hybrid>(surface, shading, view, needed, target);
   }
 }
 

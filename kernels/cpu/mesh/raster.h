@@ -6,8 +6,9 @@
 
 namespace gpumesh::mesh {
 
+// `needed` is null, or (height, width) as the target. A pixel where it is 0 may be left as it is.
 void draw(const Surface& surface, Interpolant interpolant, const Shading& shading, const View& view,
-          const Target& target);
+          const float* needed, const Target& target);
 
 // Both write `bumps`, (T, lattice_size). The first expects it to be zero.
 void evaluate_patches(const Surface& surface, bool is_coons, int divisions, Lanes* bumps);
