@@ -1,6 +1,7 @@
 """Making, copying and moving CuPy arrays, on the current device and stream. Only `download` waits."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import cupy
@@ -12,6 +13,9 @@ from gpumesh.backends.jobs import Array, is_host
 from gpumesh.backends.recording import current, spoil
 
 _OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
+_TRAY_BYTES = 1 << 16
+_trays: defaultdict[int, list[Any]] = defaultdict(list)  # by device: (pinned memory, its bytes, an event)
+_runtime = cupy.cuda.runtime
 
 
 def empty(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -58,9 +62,30 @@ def send(array: Array, address: int, stream: Any) -> None:
     """Copy a host array, in C order, to a device address."""
     pinned = pin(array.nbytes)
     np.ndarray(array.shape, array.dtype, pinned)[...] = array
-    runtime = cupy.cuda.runtime
-    runtime.memcpyAsync(address, pinned.ptr, array.nbytes, runtime.memcpyHostToDevice, stream.ptr)
+    _runtime.memcpyAsync(address, pinned.ptr, array.nbytes, _runtime.memcpyHostToDevice, stream.ptr)
     streams.hold(pinned, stream)
+
+
+def send_again(data: bytearray, address: int, stream: Any) -> None:
+    """`send`, for bytes that go with every call.
+
+    The pool takes longer than a launch, so a buffer is kept. While that is busy, the device is behind the
+    host anyway.
+    """
+    trays = _trays[_runtime.getDevice()]
+    try:
+        pinned, room, emptied = tray = trays.pop()
+    except IndexError:  # each thread needs its own
+        pinned = pin(_TRAY_BYTES)
+        _, room, emptied = tray = pinned, memoryview(pinned).cast("B"), cupy.cuda.Event(disable_timing=True)
+    try:
+        if (size := len(data)) > _TRAY_BYTES or not emptied.done:
+            return send(np.frombuffer(data, np.uint8), address, stream)
+        room[:size] = data
+        _runtime.memcpyAsync(address, pinned.ptr, size, _runtime.memcpyHostToDevice, stream.ptr)
+        emptied.record(stream)
+    finally:
+        trays.append(tray)
 
 
 def upload_structs(rows: Any, dtype: np.dtype) -> Array:

@@ -90,16 +90,17 @@ class _Desk:
         self.matrices: Array = None
         self.sent = bytearray()  # the uploads as the device has them
         self.on_device: tuple[Any, int] = (None, 0)
+        self.pointers: list[tuple[list[Any], int, int]] = []  # (arguments, one of them, its word)
         self.launches = []
         for (kernel, grid, block, recorded, shared_bytes), places in launches:
-            arguments, pointers = list(recorded), []
+            arguments = list(recorded)
             for index, place in enumerate(places):
                 if isinstance(argument := recorded[index], np.ndarray):
                     memory = argument.tobytes() if place is None else self.row
                     arguments[index] = _struct(memory, 8 * (place or 0), argument.nbytes)
                 elif place is not None:
-                    pointers.append((index, place))
-            self.launches.append((kernel, grid, block, arguments, pointers, shared_bytes))
+                    self.pointers.append((arguments, index, place))
+            self.launches.append((kernel, grid, block, arguments, shared_bytes))
 
 
 class Replay:
@@ -186,16 +187,16 @@ class Replay:
             desk.addresses = addresses
             for place, array, offset in self._patches:
                 words[place] = addresses[array] + offset
+            for arguments, index, place in desk.pointers:
+                arguments[index] = np.uint64(words[place])
         if matrices is not desk.matrices:
             desk.matrices, given = matrices, memoryview(matrices.tobytes()).cast("Q")
             for place, first, count in self._matrix_runs:
                 words[place : place + count] = given[first : first + count]
         if self._upload_bytes and (unsent := desk.row[: self._upload_bytes]) != desk.sent:
-            arrays.send(np.frombuffer(unsent, np.uint8), desk.on_device[1], stream)
+            arrays.send_again(unsent, desk.on_device[1], stream)
             desk.sent = unsent
-        for kernel, grid, block, arguments, pointers, shared_bytes in desk.launches:
-            for index, place in pointers:
-                arguments[index] = np.uint64(words[place])
+        for kernel, grid, block, arguments, shared_bytes in desk.launches:
             kernel(grid, block, tuple(arguments), shared_mem=shared_bytes, stream=stream)
         self._desks.append(desk)
         return True
