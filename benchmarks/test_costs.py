@@ -11,6 +11,7 @@ from harness.memory import peak_growth
 from harness.photos import photo
 
 import gpumesh as gm
+from gpumesh._resample import plans
 
 CALLS = 1000
 one_thread = pytest.mark.parametrize("threads", [1], indirect=True)
@@ -20,26 +21,80 @@ def add(tables, name, figure, beside):
     tables.add("costs", {"Cost": name, "gpumesh": figure, "Beside": beside})
 
 
+TINY, SHIFT = photo(8, 8), np.array([[0.9, 0, 0.3], [0, 0.9, 0.3]])
+ANGLES = np.linspace(5, 15, CALLS).tolist()
+SHIFTS = [SHIFT + np.array([0, 0, angle / 100]) for angle in ANGLES]
+
+
+def opencv_double(_):
+    return cv2.resize(TINY, (16, 16))
+
+
+def opencv_warp(matrix):
+    return cv2.warpAffine(TINY, matrix, (8, 8), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+
+
+def opencv_rotate(degrees):
+    return cv2.warpAffine(TINY, cv2.getRotationMatrix2D((3.5, 3.5), degrees, 1), (8, 8))
+
+
+def crops():
+    """More sizes than there is room for plans."""
+    whole = photo(64, 64)
+    return [whole[:height, :width] for height in range(8, 64) for width in range(8, 64)]
+
+
+# For each: gpumesh's call, OpenCV's, and the argument of each call of a round.
+TINY_CALLS = {
+    "`resize`": (lambda image, _: gm.resize(image, scale=2), opencv_double, ANGLES),
+    "`warp`": (lambda image, matrix: gm.warp(image, matrix), opencv_warp, [SHIFT] * CALLS),
+    "`warp` by a new matrix": (lambda image, matrix: gm.warp(image, matrix), opencv_warp, SHIFTS),
+    "`rotate`": (lambda image, degrees: gm.rotate(image, degrees), opencv_rotate, [10] * CALLS),
+    "`rotate` by a new angle": (lambda image, degrees: gm.rotate(image, degrees), opencv_rotate, ANGLES),
+}
+
+
+def add_calls(tables, name, race, ours, theirs, count):
+    plans.cache.clear()
+    own, peer = (1000 * time / count for time in race({"gpumesh": ours, "OpenCV": theirs}).values())
+    add(tables, name, f"{own:.1f} µs, {own / peer:.1f}× the time", f"OpenCV {peer:.1f} µs")
+
+
 @one_thread
-@pytest.mark.parametrize("operation", ["resize", "warp"])
-def test_tiny_call(race, tables, operation, threads):
-    image, shift = photo(8, 8), np.array([[0.9, 0, 0.3], [0, 0.9, 0.3]])
-    if operation == "resize":
-        calls = (lambda: gm.resize(image, scale=2)), (lambda: cv2.resize(image, (16, 16)))
-    else:
-        calls = (
-            (lambda: gm.warp(image, shift)),
-            (lambda: cv2.warpAffine(image, shift, (8, 8), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)),
-        )
-    assert_resembles(calls[1](), calls[0]())
-    ours, theirs = race(
-        {index: lambda call=call: [call() for _ in range(CALLS)] for index, call in enumerate(calls)}
-    ).values()
-    add(
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [*((name, "") for name in TINY_CALLS), ("`resize`", "batch of one")]
+    + [(name, "CHW tensor") for name in ("`resize`", "`warp`", "`rotate`")],
+)
+def test_tiny_call(race, tables, name, kind, threads):
+    """OpenCV always has the plain array."""
+    ours, theirs, values = TINY_CALLS[name]
+    image = TINY[None] if kind == "batch of one" else TINY
+    if is_tensor := kind == "CHW tensor":
+        image = pytest.importorskip("torch").from_numpy(TINY).permute(2, 0, 1).contiguous()
+    result, expected = np.asarray(ours(image, values[0])), theirs(values[0])
+    assert_resembles(expected, result.transpose(1, 2, 0) if is_tensor else result.reshape(expected.shape))
+    add_calls(
         tables,
-        f"`{operation}` of 8×8 RGB",
-        f"{ours * 1000 / CALLS:.0f} µs",
-        f"OpenCV {theirs * 1000 / CALLS:.1f} µs",
+        f"8×8 RGB{kind and f' as a {kind}'}: {name}",
+        race,
+        lambda: all(ours(image, value) is not None for value in values),
+        lambda: all(theirs(value) is not None for value in values),
+        CALLS,
+    )
+
+
+@one_thread
+def test_calls_without_a_plan(race, tables, threads):
+    images = crops()
+    assert_resembles(cv2.resize(images[0], (64, 64)), gm.resize(images[0], (64, 64)))
+    add_calls(
+        tables,
+        "Crops of ever new sizes: `resize` to 64×64 RGB",
+        race,
+        lambda: all(gm.resize(image, (64, 64)) is not None for image in images),
+        lambda: all(cv2.resize(image, (64, 64)) is not None for image in images),
+        len(images),
     )
 
 

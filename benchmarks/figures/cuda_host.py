@@ -83,7 +83,7 @@ def taking_turns(function, values):
 
 
 def unseen(call):
-    return lambda: (plans.cache.clear(), sizes.resize_steps.cache_clear(), call())
+    return lambda: (plans.cache.clear(), sizes._axis.cache_clear(), call())
 
 
 def works():

@@ -24,6 +24,13 @@ def facing(matrices: Array, source: Size, target: Size) -> Array:
     return matrices * signs[:, None, None]
 
 
+def is_in_front(a: float, b: float, c: float, target: Size) -> bool:
+    """Whether `facing` keeps the sign of a matrix with this last row, as all the target has a depth."""
+    across = a * (target[1] - 0.5) if a < 0.0 else a * -0.5
+    down = b * (target[0] - 0.5) if b < 0.0 else b * -0.5
+    return across + down + c >= 0.0
+
+
 def _sign(matrix: Array, source: Size, target: Size) -> float:
     """Of the side that draws more of the source on the target; failing that, the larger side."""
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from math import ceil, gcd
+from math import ceil, gcd, isfinite
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,14 @@ MOST_SUPERSAMPLING = 16
 _NEGLIGIBLE_STRETCH = 0.01  # so that the rounding of a rotation or of a field asks for no more points
 _FORMS = "a 2×3 or 3×3 matrix, N of them, an (H, W, 2) field, a callable f(x, y) or a Lens"
 FIXED_POINT_REACH = 2.0 ** (63 - COEFFICIENT_BITS) - 2
-_ONE = 2.0**COEFFICIENT_BITS
+_ONE, _FRACTION = 2.0**COEFFICIENT_BITS, (1 << COEFFICIENT_BITS) - 1
+_WELL_WITHIN_REACH = FIXED_POINT_REACH / 2  # so that no rounding can matter
+_INT64, _FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
+_pack_affine, _pack_perspective = Struct("6q").pack, Struct("9d").pack
+MATRIX_SHAPES = ((2, 3), (3, 3))
 
+# One 2×3 or 3×3 matrix, row by row. Python works on so few numbers many times faster than NumPy.
+Numbers = list[float]
 Run = tuple[slice, Mapping]  # some images of a batch, and their map
 
 
@@ -37,7 +44,7 @@ class InverseMap:
 
     def __init__(self, given: Any) -> None:
         self._function: Callable[[Array, Array], Any] | None = None
-        self._matrices: Array = None
+        self._matrices: Array = None  # (N, 2, 3) or (N, 3, 3)
         self._field: Array = None
         self._results: dict[tuple[Size, int], Array] = {}
         self.count: int | None = None  # how many images it is for; None serves any number
@@ -45,8 +52,8 @@ class InverseMap:
             self._function = given
             return
         array = _real_array("inverse_map", given, _FORMS)
-        if array.shape[-2:] in ((2, 3), (3, 3)):
-            maps = self._matrices = _homogeneous(kinds.to_host(array))
+        if array.shape[-2:] in MATRIX_SHAPES:
+            maps = self._matrices = _finite(kinds.to_host(array))
         elif array.ndim >= 3 and array.shape[-1] == 2 and all(0 < n <= MAX_SIDE for n in array.shape[-3:]):
             maps = self._field = array.reshape(-1, *array.shape[-3:])
         else:
@@ -66,7 +73,7 @@ class InverseMap:
         own = images if self.count is not None else slice(None)
         if self._matrices is not None:
             steps = stretch.of_matrices(
-                horizon.facing(self._matrices[own], source, size), source, size, border
+                horizon.facing(_homogeneous(self._matrices[own]), source, size), source, size, border
             )
         elif type(self._function) is Lens:
             steps = stretch.of_lens(self._function, size)
@@ -84,6 +91,8 @@ class InverseMap:
         """
         own = images if self.count is not None else slice(None)
         if self._matrices is not None:
+            if supersample == 1 and (mapping := _plain_mapping(self._matrices[own], size)):
+                return [(slice(None), mapping)]
             return _matrix_runs(self._matrices[own], source, size, supersample)
         if type(self._function) is Lens:
             return [(slice(None), self._function._grid(0.5 / supersample - 0.5, 1 / supersample))]
@@ -98,7 +107,7 @@ class InverseMap:
 
     def affine_for_each(self, size: Size, supersample: int) -> Array:
         """The coefficients of all the images, if each has an affine map of its own; else None."""
-        if self._matrices is None or not self.count or self._matrices[:, 2, :2].any():
+        if self._matrices is None or not self.count or self._matrices[:, 2:, :2].any():
             return None
         mapping = one_mapping(self._matrices, size, size, supersample)
         return mapping.coefficients if isinstance(mapping, Affine) else None
@@ -124,6 +133,8 @@ def _is_aligned(array: Array) -> bool:
 
 
 def _real_array(name: str, given: Any, expected: str) -> Array:
+    if type(given) is np.ndarray and given.dtype.kind in "iuf":
+        return given
     array = samples.as_array(name, given, expected)
     if array.dtype.char == samples.BFLOAT16:
         array = array.astype(np.float32)
@@ -132,20 +143,29 @@ def _real_array(name: str, given: Any, expected: str) -> Array:
     return np.where(given.mask, np.nan, array) if samples.is_masked(given) else array
 
 
+def _finite(given: Array) -> Array:
+    """Matrices, along one axis."""
+    matrices = given.reshape(-1, *given.shape[-2:]).astype(_FLOAT64)
+    if (
+        not (len(matrices) == 1 and isfinite(sum(matrices.ravel().tolist())))
+        and not np.isfinite(matrices).all()
+    ):
+        raise ValueError("inverse_map's matrix must be finite, got one that holds NaN or infinity")
+    return matrices
+
+
 def _homogeneous(given: Array) -> Array:
     rows = given.shape[-2]
     matrices = np.zeros((given.size // (3 * rows), 3, 3))
     matrices[:, 2, 2] = 1
     matrices[:, :rows] = given.reshape(-1, rows, 3)
-    if not np.isfinite(matrices).all():
-        raise ValueError("inverse_map's matrix must be finite, got one that holds NaN or infinity")
     return matrices
 
 
 @np.errstate(all="ignore")
 def _matrix_runs(matrices: Array, source: Size, size: Size, supersample: int) -> list[Run]:
     height, width = size[0] * supersample, size[1] * supersample
-    matrices = horizon.facing(matrices, source, size)
+    matrices = horizon.facing(_homogeneous(matrices), source, size)
     if supersample > 1:
         matrices[:, :, 2] += (matrices[:, :, 0] + matrices[:, :, 1]) * (0.5 / supersample - 0.5)
         matrices[:, :, :2] /= supersample
@@ -165,26 +185,65 @@ def _matrix_runs(matrices: Array, source: Size, size: Size, supersample: int) ->
 
 def one_mapping(matrices: Array, source: Size, size: Size, supersample: int) -> Mapping | None:
     """What `InverseMap.runs` gives for host matrices, or None unless they are sound and make one run."""
-    height, width = size
-    if supersample == 1 and matrices.shape == (2, 3):  # quicker in Python's own numbers
-        (a, b, c), (d, e, f) = matrices.tolist()
-        reach = (abs(a) + abs(d)) * width + (abs(b) + abs(e)) * height + abs(c) + abs(f)
-        if reach < FIXED_POINT_REACH / 2:
-            fixed = [ceil(number * _ONE) for number in (a, b, c, d, e, f)]
-            return Affine(np.array(fixed, np.int64).reshape(1, 2, 3))
-    elif supersample == 1 and matrices.shape[-2] == 2 and matrices.size:
-        linear = matrices.astype(np.float64, order="C").reshape(-1, 2, 3)
-        if (np.abs(linear) < FIXED_POINT_REACH / 4 / np.array([width, height, 1])).all():
-            return Affine(np.ceil(linear * _ONE).astype(np.int64))
+    if matrices.dtype is not _FLOAT64:
+        with np.errstate(over="ignore"):
+            matrices = matrices.astype(_FLOAT64)
+    if supersample == 1 and (mapping := _plain_mapping(matrices, size)):
+        return mapping
     if not np.isfinite(matrices).all():
         return None
-    runs = _matrix_runs(_homogeneous(matrices), source, size, supersample)
+    runs = _matrix_runs(matrices, source, size, supersample)
     return runs[0][1] if len(runs) == 1 else None
 
 
-def is_copy(coefficients: Array) -> bool:
-    """Whether one affine map takes centres to centres."""
-    return gcd(*coefficients.ravel().tolist()) % (1 << COEFFICIENT_BITS) == 0
+def _plain_mapping(matrices: Array, size: Size) -> Affine | Perspective | None:
+    """What `_matrix_runs` gives without supersampling, sooner; or None if it may take any care."""
+    if 0 < matrices.size <= 9:
+        return of_numbers(matrices.ravel().tolist(), size)
+    if matrices.shape[-2] == 2 and matrices.size:
+        height, width = size
+        # The norm bounds every number, and is the quickest sum that NumPy has.
+        if np.vdot(matrices, matrices) < (_WELL_WITHIN_REACH / (width + height + 1)) ** 2 or (
+            (np.abs(matrices) < _WELL_WITHIN_REACH / 2 / np.array([width, height, 1])).all()
+        ):
+            fixed = np.ceil(matrices * _ONE).astype(_INT64, "C")
+            return Affine(fixed if fixed.ndim == 3 else fixed.reshape(-1, 2, 3))
+    return None
+
+
+def of_numbers(numbers: Numbers, size: Size) -> Affine | Perspective | None:
+    """`_plain_mapping` for one matrix."""
+    height, width = size
+    if len(numbers) == 6:
+        a, b, c, d, e, f = numbers
+    else:
+        a, b, c, d, e, f, g, h, i = numbers
+        if g or h or not i:
+            if not isfinite(sum(numbers)) or not horizon.is_in_front(g, h, i, size):
+                return None
+            return Perspective(np.ndarray((1, 3, 3), _FLOAT64, _pack_perspective(*numbers)))
+        if not isfinite(i):
+            return None
+        a, b, c, d, e, f = a / i, b / i, c / i, d / i, e / i, f / i
+    if not (abs(a) + abs(d)) * width + (abs(b) + abs(e)) * height + abs(c) + abs(f) < _WELL_WITHIN_REACH:
+        return None
+    one = _ONE
+    fixed = _pack_affine(
+        ceil(a * one), ceil(b * one), ceil(c * one), ceil(d * one), ceil(e * one), ceil(f * one)
+    )
+    return Affine(np.ndarray((1, 2, 3), _INT64, fixed))
+
+
+def are_copies(coefficients: Array) -> bool:
+    """Whether affine maps all take centres to centres."""
+    if coefficients.item(0) & _FRACTION:
+        return False
+    return not gcd(*coefficients.ravel().tolist()) & _FRACTION
+
+
+def which_blend(coefficients: Array) -> Array:
+    """For each affine map, whether it takes a centre to anything but a centre."""
+    return (coefficients & _FRACTION).any(axis=(1, 2))
 
 
 def equal_runs(labels: Array) -> list[slice]:

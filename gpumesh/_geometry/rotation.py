@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumesh._base import checks
+from gpumesh._geometry.maps import Numbers
 from gpumesh._geometry.sizes import rounded_side
-from gpumesh.backends.jobs import MAX_SIDE, Array, Size
+from gpumesh.backends.jobs import MAX_SIDE, Size
 
+Turn = tuple[float, bool, tuple[float, float] | None]  # degrees, expand and center
 
-class Turn(NamedTuple):
-    degrees: float
-    expand: bool
-    center: tuple[float, float] | None
+# What each term of the two series is divided by, from the last term to the first.
+_DIVISORS = [(float(n * (n - 1)), float(n * (n + 1))) for n in range(20, 0, -2)]
 
 
 def check_turn(degrees: object, expand: object, center: object) -> Turn:
-    return Turn(
+    return (
         checks.finite("degrees", degrees),
         checks.flag("expand", expand),
         None if center is None else checks.point("center", center),
@@ -38,37 +37,37 @@ def rotation_map(
         checks.integer("shape's height", height, 1, MAX_SIDE),
         checks.integer("shape's width", width, 1, MAX_SIDE),
     )
-    return rotation(source, *check_turn(degrees, expand, center))
+    numbers, size = rotation(source, *check_turn(degrees, expand, center))
+    return np.array([numbers[:3], numbers[3:]]), size
 
 
 def rotation(
     source: Size, degrees: float, expand: bool, center: tuple[float, float] | None
-) -> tuple[Array, Size]:
+) -> tuple[Numbers, Size]:
     """The inverse map of an anticlockwise turn, and the target's size."""
     height, width = size = source
     cos, sin = _cos_sin(degrees)
     pivot = landing = ((width - 1) / 2, (height - 1) / 2)
     if expand:
-        spans = (height * abs(cos) + width * abs(sin), width * abs(cos) + height * abs(sin))
-        rows, columns = (rounded_side("expand", math.ceil(span - 1e-6)) for span in spans)
+        rows = rounded_side("expand", math.ceil(height * abs(cos) + width * abs(sin) - 1e-6))
+        columns = rounded_side("expand", math.ceil(width * abs(cos) + height * abs(sin) - 1e-6))
         size, landing = (rows, columns), ((columns - 1) / 2, (rows - 1) / 2)
     elif center is not None:
         pivot = landing = center
     x, y = landing
-    return np.array(
-        [[cos, -sin, pivot[0] - (cos * x - sin * y)], [sin, cos, pivot[1] - (sin * x + cos * y)]]
-    ), size
+    return [cos, -sin, pivot[0] - (cos * x - sin * y), sin, cos, pivot[1] - (sin * x + cos * y)], size
 
 
 def _cos_sin(degrees: float) -> tuple[float, float]:
     """By series: exact at quarter turns, and unlike the C library's, the same on every machine."""
-    rest = math.remainder(degrees, 90)
+    rest = math.remainder(degrees, 90.0)
     angle = math.radians(rest)
     cos = sin = 1.0
-    for n in range(20, 0, -2):
-        cos = 1 - cos * angle * angle / (n * (n - 1))
-        sin = 1 - sin * angle * angle / (n * (n + 1))
+    for even, odd in _DIVISORS:
+        cos = 1.0 - cos * angle * angle / even
+        sin = 1.0 - sin * angle * angle / odd
     sin *= angle
-    for _ in range(round((math.fmod(degrees, 360) - rest) / 90) % 4):
-        cos, sin = -sin, cos
-    return cos, sin
+    quarters = (math.fmod(degrees, 360.0) - rest) % 360.0  # exact
+    if quarters >= 180.0:
+        cos, sin, quarters = -cos, -sin, quarters - 180.0
+    return (-sin, cos) if quarters else (cos, sin)

@@ -39,6 +39,10 @@ def check_scale(scale: Any) -> tuple[float, float]:
 
 def target_size(source: tuple[float, float], shape: object, scale: object = None) -> Size:
     """The size that `shape` or `scale` asks for. Sides round half up, to at least 1."""
+    if scale is None and type(shape) is tuple and len(shape) == 2:  # the usual call
+        high, wide = shape
+        if type(high) is type(wide) is int and 0 < high <= MAX_SIDE and 0 < wide <= MAX_SIDE:
+            return shape
     if (shape is None) == (scale is None):
         raise ValueError(f"give either shape or scale, got {'neither' if shape is None else 'both'}")
     height, width = source
@@ -84,28 +88,34 @@ class Steps(NamedTuple):
     grid: Grid | None
 
 
-class _Axis(NamedTuple):
-    crop: slice
-    shrinking: tuple[int, int]  # origin and step, as is `sampling`
-    offset: int | None  # of Windows, if they can say the same
-    shrunk: int
-    sampling: tuple[int, int]
+# The crop; the origin and step of the shrinking; its offset, if Windows can say the same; the length after
+# it; and the origin and step of the sampling.
+_Axis = tuple[slice, tuple[int, int], int | None, int, tuple[int, int]]
 
 
-@lru_cache(maxsize=1024)
 def resize_steps(source: Size, target: Size, framing: Framing, box: Box | None = None) -> Steps:
     left, top, right, bottom = box or (0, 0, source[1], source[0])
-    y = _axis(source[0], top, bottom, target[0], framing, framing.siting[0])
-    x = _axis(source[1], left, right, target[1], framing, framing.siting[1])
+    aligned, filter, (y_site, x_site) = framing
+    rows, y_shrinking, y_offset, height, y_sampling = _axis(
+        source[0], top, bottom, target[0], aligned, filter, y_site
+    )
+    columns, x_shrinking, x_offset, width, x_sampling = _axis(
+        source[1], left, right, target[1], aligned, filter, x_site
+    )
     shrinking: Windows | Grid | None = None
-    if (x.shrinking, y.shrinking) != (_AS_IT_IS, _AS_IT_IS):
-        whole = x.offset is not None and y.offset is not None
-        shrinking = Windows(x.offset or 0, y.offset or 0) if whole else Grid(*x.shrinking, *y.shrinking)
-    grid, shrunk = Grid(*x.sampling, *y.sampling), (y.shrunk, x.shrunk)
-    return Steps(y.crop, x.crop, shrinking, shrunk, None if (grid, shrunk) == (IDENTITY, target) else grid)
+    if x_shrinking != _AS_IT_IS or y_shrinking != _AS_IT_IS:
+        is_filtered = x_offset is None or y_offset is None
+        shrinking = Grid(*x_shrinking, *y_shrinking) if is_filtered else Windows(x_offset or 0, y_offset or 0)
+    is_done = x_sampling == y_sampling == _AS_IT_IS and (height, width) == target
+    return Steps(
+        rows, columns, shrinking, (height, width), None if is_done else Grid(*x_sampling, *y_sampling)
+    )
 
 
-def _axis(size: int, low: float, high: float, target: int, framing: Framing, quarters: int) -> _Axis:
+@lru_cache(maxsize=4096, typed=True)  # crops of ever new sizes have the same few lengths of side
+def _axis(
+    size: int, low: float, high: float, target: int, align_corners: bool, filter: str | None, quarters: int
+) -> _Axis:
     """`target` pixels over [low, high] of an axis of `size` pixels, counted from its outer edge."""
     # A Fraction stays exact until the origin and the step are rounded.
     start: Any = round(low * _PIXEL) if isinstance(low, float) else low * _PIXEL
@@ -113,10 +123,10 @@ def _axis(size: int, low: float, high: float, target: int, framing: Framing, qua
     is_whole = start % _PIXEL == stop % _PIXEL == 0 and low >= 0 and high <= size
     exact = slice(int(low), int(high))
     if is_whole and stop - start == target * _PIXEL:
-        return _Axis(exact, _AS_IT_IS, 0, target, _AS_IT_IS)
-    shrinks = framing.filter is not None and stop - start > target * _PIXEL
+        return exact, _AS_IT_IS, 0, target, _AS_IT_IS
+    shrinks = filter is not None and stop - start > target * _PIXEL
     # One pixel has no two corners to align: it stands for the whole axis.
-    aligned = framing.align_corners and not (shrinks and target == 1)
+    aligned = align_corners and not (shrinks and target == 1)
     # Origin and step both round up, so that a position exactly between two pixels never falls short.
     span = stop - start
     if not aligned:
@@ -126,20 +136,17 @@ def _axis(size: int, low: float, high: float, target: int, framing: Framing, qua
         origin, step = start + (span - _PIXEL) // 2, 0
     else:
         origin, step = start, -((_PIXEL - span) // (target - 1)) if target > 1 else 0
-    if shrinks and is_whole and framing.filter == "area" and not aligned:
+    if shrinks and is_whole and filter == "area" and not aligned:
         offset = (2 - quarters) * (target - (exact.stop - exact.start)) // 4
-        return _Axis(exact, (origin - start, step), offset, target, _AS_IT_IS)
+        return exact, (origin - start, step), offset, target, _AS_IT_IS
     if shrinks:
         # The filter stage reads only its windows, and like Pillow orders its passes by the image's size.
-        return _Axis(slice(0, size), (origin, step), None, target, _AS_IT_IS)
+        return slice(0, size), (origin, step), None, target, _AS_IT_IS
     crop = slice(max(math.floor(low) - REACH, 0), min(math.ceil(high) + REACH, size))
-    return _Axis(crop, _AS_IT_IS, 0, crop.stop - crop.start, (origin - crop.start * _PIXEL, step))
+    return crop, _AS_IT_IS, 0, crop.stop - crop.start, (origin - crop.start * _PIXEL, step)
 
 
 def centred_grid(source: Size, target: Size) -> Grid:
     """The usual grid, on which the outer boundaries of the two images coincide."""
-    x, y = (
-        _axis(source[axis], 0, source[axis], target[axis], Framing(filter=None), 2).sampling
-        for axis in (1, 0)
-    )
+    x, y = (_axis(source[axis], 0, source[axis], target[axis], False, None, 2)[-1] for axis in (1, 0))
     return Grid(*x, *y)

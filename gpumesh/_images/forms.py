@@ -1,7 +1,7 @@
 """All that a plan depends on in a call's arrays, and their addresses, read with as little Python as can be.
 
-A form is an array's shape, strides, dtype, device, and alignment or flags. Only exact types have one:
-a subclass may mean more.
+A form is an array's shape, strides, dtype, device (None on the host), and alignment or flags.
+Only exact types have one: a subclass may mean more.
 """
 
 import sys
@@ -14,8 +14,10 @@ import numpy as np
 from gpumesh.backends import cpu, cuda
 
 Form = tuple[Any, ...]
+Maker = Callable[[], tuple[Any, Any]]
 _ALIGNMENT = 16  # no launch depends on more of an address
 _PER_THREAD_STREAM = 2
+_NUMPY_DTYPES = {f"torch.{np.dtype(code)}": np.dtype(code) for code in "?BHhilefd"}
 
 
 class Formless(Exception):
@@ -29,8 +31,8 @@ class Library(Protocol):
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
         """The forms, then one more that says where the work runs; and what a replay takes for the arrays."""
 
-    def empty(self, form: Form) -> tuple[Any, Any]:
-        """A C-contiguous array that is otherwise of that form, and what a replay takes for it."""
+    def maker(self, form: Form) -> Maker:
+        """It gives a new C-contiguous array, otherwise of that form, and what a replay takes for it."""
 
     def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
         """NumPy or CuPy arrays on their memory. It orders no streams."""
@@ -59,14 +61,15 @@ class _NumPy:
     counts_strides_in_items = tracks_writes = False
 
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
-        forms = []
+        forms: list[Form] = []
         for array in arrays:
             forms.append((array.shape, array.strides, array.dtype, None, array.flags.num))
-        return (*forms, ()), list(arrays)
+        forms.append(())
+        return tuple(forms), [*arrays]
 
-    def empty(self, form: Form) -> tuple[Any, Any]:
-        array = np.empty(form[0], form[2])
-        return array, array
+    def maker(self, form: Form) -> Maker:
+        shape, _, dtype, *_ = form
+        return lambda: (array := np.empty(shape, dtype), array)
 
     def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
         return list(arrays)
@@ -95,12 +98,17 @@ class _CuPy:
         stream = self._stream(device).ptr
         return (*forms, (device, stream, stream == _PER_THREAD_STREAM and threading.get_ident())), addresses
 
-    def empty(self, form: Form) -> tuple[Any, Any]:
-        if self._device() != form[3]:
-            with self._cupy.cuda.Device(form[3]):
-                return self.empty(form)
-        array = self._cupy.ndarray(form[0], form[2])
-        return array, array.data.ptr
+    def maker(self, form: Form) -> Maker:
+        shape, _, dtype, device, *_ = form
+        current_device, ndarray = self._device, self._cupy.ndarray
+
+        def make() -> tuple[Any, int]:
+            if current_device() != device:
+                with self._cupy.cuda.Device(device):
+                    return make()
+            return (array := ndarray(shape, dtype)), array.data.ptr
+
+        return make
 
     def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
         return list(arrays)
@@ -123,24 +131,29 @@ class _Torch:
         self._stream = raw or (lambda device: torch.cuda.current_stream(device).cuda_stream)
 
     def read(self, arrays: Sequence[Any]) -> tuple[tuple[Form, ...], list[Any]]:
-        forms, addresses = [], []
+        forms: list[Form] = []
+        addresses = []
         try:
             for tensor in arrays:
                 address = tensor.data_ptr()
                 if tensor.requires_grad or tensor.is_neg() or tensor.is_conj() or not address:
                     raise Formless
-                forms.append(
-                    (tensor.shape, tensor.stride(), tensor.dtype, tensor.device, address % _ALIGNMENT)
-                )
+                device = None if tensor.is_cpu else tensor.device
+                forms.append((tensor.shape, tensor.stride(), tensor.dtype, device, address % _ALIGNMENT))
                 addresses.append(address)
         except (AttributeError, RuntimeError):  # sparse, nested or batched by vmap: it has no such memory
             raise Formless from None
         device = forms[0][3]
-        return (*forms, (device, self._stream(device.index)) if arrays[0].is_cuda else ()), addresses
+        forms.append((device, self._stream(device.index)) if device and arrays[0].is_cuda else ())
+        return tuple(forms), addresses
 
-    def empty(self, form: Form) -> tuple[Any, Any]:
-        tensor = self._torch.empty(*form[0], dtype=form[2], device=form[3])  # a Size takes twice as long
-        return tensor, tensor.data_ptr()
+    def maker(self, form: Form) -> Maker:
+        (*shape,), _, dtype, device, *_ = form  # torch takes twice as long over a Size
+        if device is None and (own := _NUMPY_DTYPES.get(str(dtype))):  # quicker still
+            from_numpy = self._torch.from_numpy
+            return lambda: (from_numpy(array := np.empty(shape, own)), array)
+        empty, device = self._torch.empty, device or "cpu"
+        return lambda: (tensor := empty(*shape, dtype=dtype, device=device), tensor.data_ptr())
 
     def view(self, arrays: Sequence[Any], forms: Sequence[Form], dtype: np.dtype) -> list[Any]:
         if not arrays[0].is_cuda:
@@ -162,7 +175,7 @@ class _Torch:
             return _host_replay()
         device, handle = place
         return _device_replay(
-            device.index, handle, lambda size: self.empty(((size,), None, self._torch.uint8, device))
+            device.index, handle, lambda size: self.maker(((size,), None, self._torch.uint8, device))()
         )
 
 

@@ -16,6 +16,7 @@ from gpumesh.backends.recording import spoil
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Packed = Callable[[tuple[Any, ...], dict[str, Any]], Result]
 
 _DLPACK_HOST, _DLPACK_CUDA = (1, 3), (2, 13)  # device types: plain and pinned; plain and managed
 _KINDS = "a NumPy, CuPy, torch or other DLPack array, a Pillow image, or a list of them"
@@ -184,23 +185,28 @@ def may_overlap(first: Array, second: Array) -> bool:
 
 def not_compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Have `torch.compile` break its graph at `function`, which it cannot trace. torch is not imported."""
-    shielded: Callable[Arguments, Result] | None = None
+    return shielding(function, lambda arguments, options: function(*arguments, **options))
+
+
+def shielding(function: Callable[Arguments, Result], run: Packed[Result]) -> Callable[Arguments, Result]:
+    """`not_compiled`, for a wrapper of `function` that takes its arguments as a tuple and a dict."""
+    shielded: Packed[Result] | None = None
     is_watching: Callable[[], object] = partial(bool, True)
 
     @wraps(function)
     def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         nonlocal shielded, is_watching
         if "torch._dynamo" not in sys.modules or not is_watching():
-            return function(*arguments, **options)
+            return run(arguments, options)
         if shielded is None:
             torch = sys.modules["torch"]
-            shielded = torch.compiler.disable(function)
+            shielded = torch.compiler.disable(run)
             # These are private, and only save time: torch would compile this wrapper for each new argument,
             # and the shield would slow every program that has imported torchvision.
             with suppress(AttributeError):
                 torch._dynamo.eval_frame.skip_code(sys._getframe().f_code)
                 is_watching = torch._C._dynamo.eval_frame.get_eval_frame_callback
-        return shielded(*arguments, **options)
+        return shielded(arguments, options)
 
     call._torchdynamo_disable = True  # type: ignore[attr-defined]
     return call

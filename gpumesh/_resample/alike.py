@@ -99,7 +99,7 @@ def _results(
     if out is None:
         if type(views[0]) is np.ndarray:
             memory.check_fits("the result", max(map(prod, shapes)) * views[0].itemsize)
-        made = [library.empty((shape, *all_forms[0][1:]))[0] for shape in shapes]
+        made = [library.maker((shape, *all_forms[0][1:]))()[0] for shape in shapes]
         out, targets = (
             made[0] if stack else made,
             library.view(made, library.read(made)[0][:-1], views[0].dtype),

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpumesh._geometry.rotation import rotation
-from gpumesh._images import kinds
+from gpumesh._geometry.rotation import check_turn
 from gpumesh._resample import lone
 from gpumesh._resample.dispatch import resample
 from gpumesh._resample.operations import Resize, Rotate, Warp
@@ -17,7 +16,6 @@ Scale = float | Sequence[float]
 Fill = complex | Sequence[complex]
 
 
-@kinds.not_compiled
 @planned()
 def resize(
     image: Any,
@@ -80,7 +78,6 @@ def resize(
     return resample(image, Resize(shape, scale, framing, fit, box, fill), options, out)
 
 
-@kinds.not_compiled
 @planned("inverse_map", read_inverse_map)
 def warp(
     image: Any,
@@ -124,7 +121,6 @@ def warp(
     return resample(image, Warp(inverse_map, shape, border, fill, supersample, method), options, out)
 
 
-@kinds.not_compiled
 @planned("degrees", read_degrees)
 def rotate(
     image: Any,
@@ -151,9 +147,8 @@ def rotate(
     The other arguments are those of `warp`.
     """
     options = check_options(method, rule, alpha, layout, channel_order, backend, nodata, stack)
-    operation = Rotate(degrees, expand, center, border, fill, supersample, method)
-    if out is None and supersample == 1 and lone.takes(image, options):
-        matrix, size = rotation(image.shape[:2], *operation.turn)
-        if (result := lone.warp(image, matrix, size, border, fill, options.sampler)) is not None:
+    if out is None and type(supersample) is int and supersample == 1 and lone.takes(image, options):
+        turn = check_turn(degrees, expand, center)
+        if (result := lone.rotate(image, turn, border, fill, options.sampler)) is not None:
             return result
-    return resample(image, operation, options, out)
+    return resample(image, Rotate(degrees, expand, center, border, fill, supersample, method), options, out)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from gpumesh._images.results import Masks
 from gpumesh._resample.operations import Operation
 from gpumesh._resample.options import Options
 from gpumesh.backends import named
-from gpumesh.backends.jobs import Array, Holes, Job, is_host
+from gpumesh.backends.jobs import Array, Holes, Job, Sampler, is_host
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.numpy import holes as on_host
 from gpumesh.backends.protocol import Backend
@@ -20,6 +21,16 @@ from gpumesh.backends.protocol import Backend
 _FLOAT32 = np.dtype(np.float32)
 # How far into a hole the neighbours' samples are carried. A composite method reads further than it weighs.
 _FILL_REACH, _COMPOSITE_FILL_REACH = 1, 4
+
+
+def _sampler(
+    sampler: Sampler, opaque: float, border: str, fill: Any, dtype: np.dtype, channels: int
+) -> Sampler:
+    checked = None if fill is None else samples.check_fill(fill, dtype, channels)
+    return sampler._replace(opaque=opaque, border=border, fill=checked)
+
+
+_remembered_sampler = lru_cache(maxsize=256)(_sampler)
 
 
 class Group:
@@ -32,10 +43,14 @@ class Group:
         opaque: float,
         is_masked: bool,
     ) -> None:
-        if samples.is_masked(operation.fill) and np.ma.is_masked(operation.fill) and not is_masked:
-            raise TypeError("fill can be masked only if image is a masked array")
-        fill = None if operation.fill is None else samples.check_fill(operation.fill, dtype, channels)
-        self._operation, self._sampler = operation, options.sampler._replace(opaque=opaque, fill=fill)
+        fill, sampler = operation.fill, options.sampler
+        if type(fill) is int or (type(fill) is tuple and set(map(type, fill)) == {int}):
+            sampler = _remembered_sampler(sampler, opaque, operation.border, fill, dtype, channels)
+        elif fill is not None or opaque:
+            if samples.is_masked(fill) and np.ma.is_masked(fill) and not is_masked:
+                raise TypeError("fill can be masked only if image is a masked array")
+            sampler = _sampler(sampler, opaque, operation.border, fill, dtype, channels)
+        self._operation, self._sampler = operation, sampler
         self._method = METHODS[options.sampler.method]
         self._jobs: list[Job] = []
 

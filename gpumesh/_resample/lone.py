@@ -1,39 +1,39 @@
-"""One small NumPy image that needs one stage of the CPU, in a size that has no plan yet.
+"""One small NumPy image on the CPU, in a size that has no plan.
 
-Crops of ever new sizes never get one, and the general way would cost several times their stage. None means
+Crops of ever new sizes never get one, and the general way would cost several times their stages. None means
 that the call is not of the plainest kind: the general way then takes it, and words any error.
 """
 
-import math
-from collections.abc import Callable, Sequence
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from gpumesh import backends
-from gpumesh._geometry import maps, sizes
+from gpumesh._geometry import maps, rotation, sizes
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images.samples import SAMPLE_TYPES
 from gpumesh._resample.options import Options
 from gpumesh.backends import cpu
-from gpumesh.backends.jobs import Affine, Array, Job, Sampler, Size, Windows
+from gpumesh.backends.jobs import BORDERS, Affine, Array, Grid, Sampler, Size
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.recording import current
 
 _MOST_SAMPLES = 1 << 20  # so no limit can be near, and no GPU would pay
 _AS_BATCH = {2: (None, ..., None), 3: None}
 _DTYPES = frozenset(np.dtype(code) for code, sample in SAMPLE_TYPES.items() if sample.is_native)
+_METHODS = frozenset(name for name, method in METHODS.items() if not method.is_composite)
 
 
 def takes(image: Any, options: Options) -> bool:
-    method = METHODS[options.sampler.method]
+    sampler, alpha, layout, backend, nodata, _ = options
     return (
         type(image) is np.ndarray
-        and not (options.alpha or options.layout or method.is_composite or cpu.unavailable_reason())
-        and options.nodata is None
-        and not current.recording
-        and options.backend in ("auto", "cpu")
+        and not (alpha or layout or current.recording or cpu.unavailable_reason())
+        and nodata is None
+        and backend in ("auto", "cpu")
+        and sampler.method in _METHODS
         and image.ndim in _AS_BATCH
         and image.dtype in _DTYPES
         and image.flags.aligned
@@ -41,47 +41,59 @@ def takes(image: Any, options: Options) -> bool:
     )
 
 
-def _run(
-    stage: Callable[[Sequence[Job], Sampler], None], image: Array, size: Size, geometry: Any, sampler: Sampler
-) -> Array:
-    shape, as_batch = size + image.shape[2:], _AS_BATCH[image.ndim]
-    if math.prod(shape) > _MOST_SAMPLES:
+def resize(image: Array, shape: object, scale: object, framing: Framing, sampler: Sampler) -> Array:
+    source, as_batch = image.shape[:2], _AS_BATCH[image.ndim]
+    size = sizes.target_size(source, shape, scale)
+    framing = framing if METHODS[sampler.method].blends else Framing(framing.align_corners, None)
+    _, _, shrinking, shrunk, grid = sizes.resize_steps(source, size, framing)
+    if type(shrinking) is Grid or not (shrinking or grid) or (result := _small(image, size)) is None:
         return None
-    result = np.empty(shape, image.dtype)
-    stage([Job(image[as_batch], result[as_batch], geometry)], sampler)
+    if shrinking:
+        given, image = image, _small(image, shrunk) if grid else result
+        cpu.native.shrink(given[as_batch], image[as_batch], *shrinking, 0.0)
+    if grid:
+        cpu.native.resize(image[as_batch], result[as_batch], grid, None, sampler)
     return result
 
 
-def resize(image: Array, shape: object, scale: object, framing: Framing, sampler: Sampler) -> Array:
-    size = sizes.target_size(image.shape[:2], shape, scale)
-    framing = framing if METHODS[sampler.method].blends else framing._replace(filter=None)
-    _, _, shrinking, _, grid = sizes.resize_steps(image.shape[:2], size, framing)
-    if grid and not shrinking:
-        return _run(backends.named("cpu").resize, image, size, grid, sampler)
-    return (
-        _run(backends.named("cpu").shrink, image, size, shrinking, sampler)
-        if type(shrinking) is Windows and not grid
-        else None
-    )
-
-
 def warp(image: Array, matrix: Any, shape: object, border: object, fill: object, sampler: Sampler) -> Array:
-    """For one affine matrix that is no mere copy."""
-    is_plain = type(matrix) is np.ndarray and matrix.shape == (2, 3) and matrix.dtype.char in "fd"
-    is_plain &= type(border) is str and border in ("constant", "edge", "reflect")
-    if not (is_plain and type(fill) is int and 0 <= fill <= 255):
+    if (
+        type(matrix) is not np.ndarray
+        or matrix.shape not in maps.MATRIX_SHAPES
+        or matrix.dtype.char not in "fd"
+    ):
         return None
     size = image.shape[:2] if shape is None else sizes.target_size(image.shape[:2], shape)
-    mapping = maps.one_mapping(matrix, image.shape[:2], size, 1)
-    if type(mapping) is not Affine or maps.is_copy(mapping.coefficients):
+    return _under(image, matrix.ravel().tolist(), size, border, fill, sampler)
+
+
+def rotate(image: Array, turn: rotation.Turn, border: object, fill: object, sampler: Sampler) -> Array:
+    numbers, size = rotation.rotation(image.shape[:2], *turn)
+    return _under(image, numbers, size, border, fill, sampler)
+
+
+def _under(
+    image: Array, numbers: maps.Numbers, size: Size, border: object, fill: object, sampler: Sampler
+) -> Array:
+    """For one matrix that is no mere copy."""
+    if not (type(border) is str and border in BORDERS and type(fill) is int and 0 <= fill <= 255):
         return None
-    return _run(
-        backends.named("cpu").warp,
-        image,
-        size,
-        mapping,
-        _filled(sampler, border, fill, image.dtype, image.shape[2:] or 1),
-    )
+    if border == "wrap" and not backends.named("cpu").wraps:
+        return None
+    mapping = maps.of_numbers(numbers, size)
+    if not mapping or (type(mapping) is Affine and maps.are_copies(mapping.coefficients)):
+        return None
+    if (result := _small(image, size)) is not None:
+        as_batch = _AS_BATCH[image.ndim]
+        sampler = _filled(sampler, border, fill, image.dtype, image.shape[2:] or 1)
+        cpu.native.warp(image[as_batch], result[as_batch], mapping, None, sampler)
+    return result
+
+
+def _small(image: Array, size: Size) -> Array:
+    """Room for `image` at that size, unless that is large."""
+    shape = size + image.shape[2:]
+    return np.empty(shape, image.dtype) if prod(shape) <= _MOST_SAMPLES else None
 
 
 @lru_cache(maxsize=64)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpumesh._base import checks
-from gpumesh._geometry import placement, rotation, sizes
-from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, equal_runs, one_mapping
+from gpumesh._geometry import maps, placement, rotation, sizes
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, Numbers, equal_runs
 from gpumesh._geometry.placement import Placement
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
@@ -40,6 +40,7 @@ class Operation(Protocol):
 
     saving: int  # added to the method's
     fill: Any  # as it was given, or None if nothing is filled
+    border: str
 
     def check_count(self, total: int) -> None:
         """Refuse to work on `total` images, if its arguments are for another number."""
@@ -55,7 +56,7 @@ class Operation(Protocol):
 
 
 class Resize:
-    saving = 0
+    saving, border = 0, "edge"
 
     def __init__(
         self,
@@ -72,6 +73,7 @@ class Resize:
         self.fill = _some_fill(fill) if fit == "contain" else None
         self._placed: dict[tuple[int, int], list[Placement]] = {}  # what `size` found for each item
         self._stretched: Size | None = None  # the size of every result, once that is known
+        self._is_whole = box is None and fit == "stretch"  # all of each source makes all of its result
 
     def check_count(self, total: int) -> None:
         if len(self._boxes) not in (1, total):
@@ -90,6 +92,8 @@ class Resize:
         return placements
 
     def size(self, source: Size, images: slice) -> Size:
+        if self._is_whole:
+            return sizes.target_size(source, self._shape, self._scale)
         if (size := self._stretched) and images.stop - images.start == 1:  # the usual item of a long list
             box = self._boxes[images.start % len(self._boxes)] or (0, 0, source[1], source[0])
             if box[0] >= 0 and box[1] >= 0 and box[2] <= source[1] and box[3] <= source[0]:
@@ -105,7 +109,12 @@ class Resize:
         return first.size
 
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
-        framing = self._framing if blends else self._framing._replace(filter=None)
+        framing = self._framing if blends else Framing(self._framing.align_corners, None)
+        if self._is_whole:
+            source, target, _, bits = job
+            return [
+                Job(source, target, sizes.resize_steps(source.shape[1:3], target.shape[1:3], framing), bits)
+            ]
         placements = self._placed[images.start, images.stop]
         if len(placements) == 1:
             return placed_jobs(job, placements[0], framing)
@@ -118,7 +127,9 @@ class Resize:
                 stages.warp(bars, Sampler("nearest", border="constant", fill=sampler.fill), backend)
                 jobs = [job for job in jobs if not isinstance(job.geometry, Affine)]
             sampler = sampler._replace(fill=None)
-        stages.resize(jobs, sampler._replace(filter=self._framing.filter or "area"), backend)
+        if (filter := self._framing.filter or "area") != sampler.filter:
+            sampler = sampler._replace(filter=filter)
+        stages.resize(jobs, sampler, backend)
 
 
 def placed_jobs(job: Job, placed: Placement, framing: Framing) -> list[Job]:
@@ -140,7 +151,7 @@ def placed_jobs(job: Job, placed: Placement, framing: Framing) -> list[Job]:
 
 
 class _Supersampled(NamedTuple):
-    """A job's geometry, until `run` has sorted the jobs by `side`."""
+    """A job's geometry under supersample="auto", until `run` has sorted the jobs by `side`."""
 
     mapping: Mapping
     side: int
@@ -148,11 +159,11 @@ class _Supersampled(NamedTuple):
 
 class _UnderAMap:
     def __init__(self, border: object, fill: object, supersample: object, method: str) -> None:
-        self._border = checks.choice("border", border, BORDERS)
+        self.border = checks.choice("border", border, BORDERS)
         self.fill = _some_fill(fill)
-        self._side = _check_supersample(supersample)
-        row = METHODS[checks.choice("method", method, METHODS)]
-        self.saving = 4 * (self._side or 1 if row.blends else 1) ** 2
+        side, row = _check_supersample(supersample), METHODS[method]
+        self._side = side if row.blends else 1
+        self.saving = 4 * (self._side or 1) ** 2
         self._ignores_values = self._side is not None and not row.is_composite  # of the map, in its choices
 
     def run(self, jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
@@ -160,32 +171,49 @@ class _UnderAMap:
             recording.splits_copies |= len(jobs) > 1 or not stages.copies_exactly(
                 jobs[0].source.dtype, sampler
             )
+        if self._side == sampler.supersample:
+            return stages.warp(jobs, sampler, backend)
         by_side: dict[int, list[Job]] = {}
-        for source, target, (mapping, side), bits in jobs:
+        for source, target, geometry, bits in jobs:
+            mapping, side = (geometry, self._side) if self._side else geometry
             by_side.setdefault(side, []).append(Job(source, target, mapping, bits))
         for side, alike in by_side.items():
-            stages.warp(alike, sampler._replace(border=self._border, supersample=side), backend)
+            stages.warp(alike, sampler._replace(supersample=side), backend)
 
-    def _mapped(self, job: Job, inverse_map: InverseMap, images: slice, blends: bool) -> list[Job]:
+    def _mapped(self, job: Job, inverse_map: InverseMap, images: slice) -> list[Job]:
         source, size = job.source.shape[1:3], job.target.shape[1:3]
-        alike = [(slice(0, len(job.source)), (self._side or 1) if blends else 1)]
-        if self._side is None and blends:
-            sides = inverse_map.supersampling(source, size, self._border, images)
-            alike = [(run, int(sides[run.start])) for run in equal_runs(np.resize(sides, len(job.source)))]
+        if self._side:
+            alike = [(job, images, self._side)]
+        else:
+            sides = inverse_map.supersampling(source, size, self.border, images)
+            alike = [
+                (
+                    job.part(run),
+                    slice(images.start + run.start, images.start + run.stop),
+                    int(sides[run.start]),
+                )
+                for run in equal_runs(np.resize(sides, len(job.source)))
+            ]
         jobs = []
-        for run, side in alike:
-            own = slice(images.start + run.start, images.start + run.stop)
-            whole = job if len(alike) == 1 else job.part(run)
-            for part, mapping in inverse_map.runs(source, size, side, self._border, own):
-                jobs.append(whole.part(part)._replace(geometry=_Supersampled(_beside(mapping, job), side)))
-                if recording := current.recording:
-                    recording.frames.append(Frame(self, source, size, side))
-                    if isinstance(mapping, Affine | Perspective):
-                        first = own.start + (part.start or 0) if inverse_map.count else 0
-                        recording.note_matrices(mapping[0], first)
-                    elif isinstance(mapping, Field) and not self._ignores_values:
-                        spoil()
+        for whole, own, side in alike:
+            runs = inverse_map.runs(source, size, side, self.border, own)
+            for part, mapping in runs:
+                first = own.start + (part.start or 0) if inverse_map.count else 0
+                if type(mapping) is Field:
+                    mapping = _beside(mapping, job)
+                jobs.append(self._under(whole if len(runs) == 1 else whole.part(part), mapping, side, first))
         return jobs
+
+    def _under(self, job: Job, mapping: Mapping, side: int, first: int = 0) -> Job:
+        """`first` is the place of the mapping's first matrix among the call's."""
+        source, target, _, bits = job
+        if recording := current.recording:
+            recording.frames.append(Frame(self, source.shape[1:3], target.shape[1:3], side))
+            if isinstance(mapping, Affine | Perspective):
+                recording.note_matrices(mapping[0], first)
+            elif isinstance(mapping, Field) and not self._ignores_values:
+                spoil()
+        return Job(source, target, mapping if self._side else _Supersampled(mapping, side), bits)
 
 
 def _some_fill(fill: object) -> object:
@@ -203,10 +231,8 @@ def _check_supersample(given: object) -> int | None:
     return None
 
 
-def _beside(mapping: Mapping, job: Job) -> Mapping:
+def _beside(mapping: Field, job: Job) -> Field:
     """`mapping`, where the job's backend can read it while it writes the target."""
-    if not isinstance(mapping, Field):
-        return mapping
     field = kinds.to_host(mapping.positions) if is_host(job.source) else mapping.positions
     return Field(field.copy() if kinds.may_overlap(field, job.target) else field)
 
@@ -223,46 +249,36 @@ class Warp(_UnderAMap):
     ) -> None:
         super().__init__(border, fill, supersample, method)
         self._given, self._shape = inverse_map, shape
-        self._checked: InverseMap | None = None
         self._size: Size | None = None  # of every result, once that is known
-        self._affine: dict[int, Array] = {}  # by the side of supersampling
-
-    @property
-    def _map(self) -> InverseMap:
-        # Not before the images' device and stream are current: a field may be borrowed on them.
-        self._checked = self._checked or InverseMap(self._given)
-        return self._checked
+        self._affine: Array = None  # the coefficients of all a list's images, which are made together
 
     def check_count(self, total: int) -> None:
+        # Not before the images' device and stream are current: a field may be borrowed on them.
+        self._map = InverseMap(self._given)
         if self._map.count not in (None, total):
             raise ValueError(
                 f"inverse_map must be one map or one for each of {total} images, got {self._map.count}"
             )
 
     def size(self, source: Size, images: slice) -> Size:
-        size = self._size or self._map.target_size(source, self._shape)
-        if not self._size and not placement.depends_on_source(self._shape):
+        if self._size:
+            return self._size
+        size = self._map.target_size(source, self._shape)
+        if images.stop < (self._map.count or 0) and not placement.depends_on_source(self._shape):
             self._size = size
+            self._affine = self._map.affine_for_each(size, self._side) if self._side else None
         return size
 
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
-        side = self._side if blends else 1
-        if self._size and side:  # affine maps do not depend on the source, so a list's are made together
-            if side not in self._affine:
-                self._affine[side] = self._map.affine_for_each(self._size, side)
-            if (coefficients := self._affine[side]) is not None:
-                mapping = Affine(coefficients[images])
-                if recording := current.recording:
-                    recording.frames.append(Frame(self, job.source.shape[1:3], self._size, side))
-                    recording.note_matrices(mapping.coefficients, images.start)
-                return [Job(job.source, job.target, _Supersampled(mapping, side), job.bits)]
-        return self._mapped(job, self._map, images, blends)
+        if self._side and self._affine is not None:
+            return [self._under(job, Affine(self._affine[images]), self._side, images.start)]
+        return self._mapped(job, self._map, images)
 
     def can_remap(self, is_one_size: bool) -> bool:
         return self._ignores_values
 
     def remap(self, matrices: Array, source: Size, size: Size, supersample: int) -> Mapping | None:
-        return one_mapping(matrices, source, size, supersample)
+        return maps.one_mapping(matrices, source, size, supersample)
 
 
 class Rotate(_UnderAMap):
@@ -277,17 +293,21 @@ class Rotate(_UnderAMap):
         method: str,
     ) -> None:
         super().__init__(border, fill, supersample, method)
-        self.turn = rotation.check_turn(degrees, expand, center)
+        self._turn = rotation.check_turn(degrees, expand, center)
+        self._turned: dict[Size, tuple[Numbers, Size]] = {}  # by the source's size
 
     def check_count(self, total: int) -> None:
         """One turn serves any number."""
 
     def size(self, source: Size, images: slice) -> Size:
-        return rotation.rotation(source, *self.turn)[1]
+        turned = self._turned[source] = self._turned.get(source) or rotation.rotation(source, *self._turn)
+        return turned[1]
 
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
-        matrix, _ = rotation.rotation(job.source.shape[1:3], *self.turn)
-        return self._mapped(job, InverseMap(matrix), images, blends)
+        numbers, size = self._turned[job.source.shape[1:3]]
+        if self._side == 1 and (mapping := maps.of_numbers(numbers, size)):
+            return [self._under(job, mapping, 1)]
+        return self._mapped(job, InverseMap(np.reshape(numbers, (2, 3))), images)
 
     def can_remap(self, is_one_size: bool) -> bool:
         return self._ignores_values and is_one_size
@@ -295,5 +315,10 @@ class Rotate(_UnderAMap):
     def remap(self, degrees: float, source: Size, size: Size, supersample: int) -> Mapping | None:
         if not math.isfinite(degrees):
             return None
-        matrix, turned = rotation.rotation(source, degrees, *self.turn[1:])
-        return one_mapping(matrix, source, size, supersample) if turned == size else None
+        _, expand, center = self._turn
+        numbers, turned = rotation.rotation(source, degrees, expand, center)
+        if turned != size:
+            return None
+        if supersample == 1:
+            return maps.of_numbers(numbers, size)
+        return maps.one_mapping(np.reshape(numbers, (2, 3)), source, size, supersample)

@@ -8,7 +8,7 @@ general way, which also words every error.
 import marshal
 import threading
 from collections.abc import Callable, Sequence
-from functools import partial, wraps
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -22,6 +22,9 @@ from gpumesh.backends.recording import Recording, Region, current
 
 MOST_PLANS, MOST_BYTES = 1024, 32 << 20
 _FEW_PLANS = 128
+# Past those, a host call is recorded if it comes again within so many others. A recording costs twenty
+# replays, so random crops must seldom meet by chance.
+_MOST_SEEN = 32
 _MOST_ITEMS = 4096  # of a list, or of an argument's numbers over 8
 _PLAIN = frozenset((type(None), bool, int, float, complex, str))
 
@@ -39,7 +42,7 @@ class _Cache(dict[Any, Any]):
         """Whether a call is new among many. Recording it would cost more than a small host image does."""
         if len(self) < _FEW_PLANS or (mark := hash(key)) in self._seen:
             return False
-        if len(self._seen) >= MOST_PLANS:
+        if len(self._seen) >= _MOST_SEEN:
             self._seen.clear()
         self._seen.add(mark)
         return True
@@ -70,8 +73,9 @@ class Plan:
     """Its arrays are the images, a field if there is one, and then the results or `out`."""
 
     def __init__(self, replay: Any, library: Library, all_forms: Sequence[Form], source_count: int) -> None:
-        self._run, self._empty, self._source_count = replay.run, library.empty, source_count
-        self._result_forms, self._extents = all_forms[source_count:], forms.extents(all_forms, library)
+        self._run, self._source_count = replay.run, source_count
+        self._makers = list(map(library.maker, all_forms[source_count:]))
+        self._extents = forms.extents(all_forms, library)
         self._ties: list[tuple[int, int, int]] = []  # (array, another, the distance between them)
         self._fitting: list[int] = []  # the addresses that were last found to fit
         self._tells_out = library.tracks_writes
@@ -111,12 +115,16 @@ class Plan:
             if self._tells_out:
                 kinds.finish_out(out)
             return list(out) if self.lists_out else out
-        results = []
-        for form in self._result_forms:
-            result, place = self._empty(form)
-            results.append(result)
+        if self.gives_list:
+            result = []
+            for make in self._makers:
+                each, place = make()
+                result.append(each)
+                arrays.append(place)
+        else:
+            result, place = self._makers[0]()
             arrays.append(place)
-        return (results if self.gives_list else result) if self._run(arrays, matrices) else None
+        return result if self._run(arrays, matrices) else None
 
 
 def planned(
@@ -126,17 +134,21 @@ def planned(
 
     `image` and `out` are arrays or lists of them. `variable` names a second argument that `read` takes apart.
     `reuses_result` says that a result, as a tuple if it is a list, comes back as the next call's `out`.
+    The function is also `kinds.not_compiled`.
     """
+    first_fixed = 2 if read else 1
 
     def decorate(function: Function) -> Function:
-        @wraps(function)
-        def call(image: Any, *arguments: Any, out: Any = None, **options: Any) -> Any:
-            if variable in options and not arguments:
-                arguments = (options.pop(variable),)
-            fixed, map_form, value, identity, field = arguments, None, None, None, None
+        def call(arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+            while len(arguments) < first_fixed:
+                if (name := variable if arguments else "image") not in options:
+                    return function(*arguments, **options)
+                arguments += (options.pop(name),)
+            image, fixed, out = arguments[0], arguments[first_fixed:], options.pop("out", None)
+            map_form = value = identity = field = None
             try:
-                if read and arguments:
-                    (map_form, value, identity, field), fixed = read(arguments[0]), arguments[1:]
+                if read:
+                    map_form, value, identity, field = read(arguments[1])
                 library = forms.libraries.get(type(image))
                 if library and field is None and (out is None or type(out) is type(image)):
                     form, arrays = library.read((image,) if out is None else (image, out))
@@ -148,8 +160,8 @@ def planned(
                     key = function, _spell(fixed, options), map_form, form
                 if (entry := cache.get(key)) is None:
                     if type(image) is np.ndarray and cache.is_passing(key):
-                        raise Formless
-                    if type(key[1]) is bytes:
+                        entry = _UNPLANNABLE
+                    elif type(key[1]) is bytes:
                         entry = cache.get(key := (function, _spell(fixed, options), map_form, form))
             except Formless:
                 entry = _UNPLANNABLE
@@ -164,18 +176,18 @@ def planned(
                     elif type(image) is np.ndarray and cache.is_passing((entry, name)):
                         plan = _UNPLANNABLE
             if plan is _UNPLANNABLE or current.recording:
-                return function(image, *arguments, out=out, **options)
+                return function(*arguments, out=out, **options)
             if plan and (result := plan.run(arrays, out, matrices)) is not None:
                 return result
             assert library
-            work = partial(function, image, *arguments, out=out, **options)
+            work = partial(function, *arguments, out=out, **options)
             result = _record(work, key, library, _listed(image, field, out), out, value, identity)
             if reuses_result and out is None and (plan := cache.get(key)):
                 _, form, _ = _read_arrays(image, field, tuple(result) if plan.gives_list else result)
                 cache.keep((*key[:-1], form), plan, plan.nbytes)
             return result
 
-        return cast(Function, call)
+        return cast(Function, kinds.shielding(function, call))
 
     return decorate
 

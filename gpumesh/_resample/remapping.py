@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumesh._geometry.lens import Lens
-from gpumesh._geometry.maps import is_copy
+from gpumesh._geometry.maps import MATRIX_SHAPES, are_copies, which_blend
 from gpumesh._images import kinds
 from gpumesh._images.forms import Formless
-from gpumesh.backends.jobs import COEFFICIENT_BITS, Affine, Array, Size
+from gpumesh.backends.jobs import Affine, Array, Size
 from gpumesh.backends.recording import Recording
 
-_ONE = 1 << COEFFICIENT_BITS
 _MOST_WORDS = 1 << 16
 
 # (what goes into the plan's key; the value to remap, or None; its identity; a device field, or None)
@@ -32,7 +31,7 @@ def read_inverse_map(given: Any) -> Variable:
             given = np.asarray(given)
         except (TypeError, ValueError, RuntimeError):
             raise Formless from None
-    if given.shape[-2:] not in ((2, 3), (3, 3)) or given.dtype.kind not in "iuf" or given.size > _MOST_WORDS:
+    if given.shape[-2:] not in MATRIX_SHAPES or given.dtype.kind not in "iuf" or given.size > _MOST_WORDS:
         raise Formless
     return (given.shape, given.dtype), given, given.tobytes(), None
 
@@ -86,6 +85,5 @@ class Remapper:
             return (("perspective",), mapping[0]) if mapping and self._is_one_size else (identity, None)
         coefficients = mapping.coefficients
         if len(coefficients) > 1 and self._splits_copies:
-            return ("affine", (coefficients & _ONE - 1).any(axis=(1, 2)).tobytes()), coefficients
-        blends = not is_copy(coefficients[0]) or (coefficients & _ONE - 1).any()
-        return ("affine", bool(blends)), coefficients
+            return ("affine", which_blend(coefficients).tobytes()), coefficients
+        return ("affine", are_copies(coefficients)), coefficients

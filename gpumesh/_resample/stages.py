@@ -1,7 +1,6 @@
 """The stages that make up a resize or a warp."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from gpumesh.backends.protocol import Backend, Stage, sample
 from gpumesh.backends.recording import spoil
 
 _FLOAT32 = np.dtype(np.float32)
+_UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
 # From a source with a margin of REACH pixels to the source itself.
 _INSET = Affine(np.array([[[1, 0, -sizes.REACH], [0, 1, -sizes.REACH]]], np.int64) << COEFFICIENT_BITS)
 
@@ -47,21 +47,21 @@ def _resize(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     if copies:
         backend.resize(*_as_bits([job._replace(geometry=sizes.IDENTITY) for job in copies], sampler))
     if others:
-        _natively(others, sampler, backend, "resize", partial(_shrink_and_sample, backend=backend))
+        _natively(others, sampler, backend, "resize", _shrink_and_sample)
 
 
 def _shrink_and_sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-    dtype = jobs[0].source.dtype
-    between = dtype if samples.is_native(dtype) else _FLOAT32
     # A stage takes jobs of one kind, so each is keyed by its geometry and whether it is one step of two.
     shrinks: dict[tuple[type, bool], list[Job]] = {}
     samplings: dict[np.dtype, list[Job]] = {}
-    is_set_apart = between != dtype or bool(sampler.sample_mask)
     for source, target, (_, _, shrinking, shrunk, grid), bits in jobs:
         if shrinking:
-            smaller = backend.empty((len(source), *shrunk, source.shape[3]), between) if grid else target
-            key = type(shrinking), is_set_apart and grid is not None
-            shrinks.setdefault(key, []).append(Job(source, smaller, shrinking))
+            smaller, is_set_apart = target, False
+            if grid:
+                between = source.dtype if samples.is_native(source.dtype) else _FLOAT32
+                smaller = backend.empty((len(source), *shrunk, source.shape[3]), between)
+                is_set_apart = between != source.dtype or bool(sampler.sample_mask)
+            shrinks.setdefault((type(shrinking), is_set_apart), []).append(Job(source, smaller, shrinking))
             source, bits = smaller, None
         if grid:
             samplings.setdefault(source.dtype, []).append(Job(source, target, grid, bits))
@@ -87,8 +87,8 @@ def _warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
 def _blend(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     if sampler.border == "wrap" and (METHODS[sampler.method].is_composite or not backend.wraps):
         jobs, sampler = _with_margins(jobs, sampler, backend), sampler._replace(margin=sizes.REACH)
-    _natively(jobs, sampler, backend, "warp", partial(_sample, backend=backend))
-    if sampler.fill.dtype == np.float64:
+    _natively(jobs, sampler, backend, "warp", _sample)
+    if sampler.fill.dtype.char == "d":
         _restore_fill(jobs, sampler.fill)
 
 
@@ -97,10 +97,10 @@ def _split_copies(job: Job, sampler: Sampler) -> list[tuple[Job, bool]]:
     method = METHODS[sampler.method]
     if not isinstance(job.geometry, Affine) or sampler.supersample > 1 or not method.blends:
         return [(job, False)]
-    whole = ~(job.geometry.coefficients % (1 << COEFFICIENT_BITS)).any(axis=(1, 2))
-    if len(whole) == 1 or copies_exactly(job.source.dtype, sampler):
-        return [(job, bool(whole.all()))]
-    return [(job.part(images), bool(whole[images.start])) for images in maps.equal_runs(whole)]
+    if len(job.geometry.coefficients) == 1 or copies_exactly(job.source.dtype, sampler):
+        return [(job, maps.are_copies(job.geometry.coefficients))]
+    blends = maps.which_blend(job.geometry.coefficients)
+    return [(job.part(images), not blends[images.start]) for images in maps.equal_runs(blends)]
 
 
 def copies_exactly(dtype: np.dtype, sampler: Sampler) -> bool:
@@ -147,7 +147,7 @@ def _sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
 
 def _as_bits(jobs: Sequence[Job], sampler: Sampler) -> tuple[list[Job], Sampler]:
     """The same work for `nearest`, which only moves bits. A wide sample becomes several channels."""
-    bits = f"u{min(jobs[0].source.dtype.alignment, 8)}"
+    bits = _UNSIGNED[min(jobs[0].source.dtype.alignment, 8)]
     fill = None if sampler.fill is None else sampler.fill.view(bits)
     jobs = [Job(job.source.view(bits), job.target.view(bits), job.geometry) for job in jobs]
     return jobs, Sampler("nearest", border=sampler.border, fill=fill)
@@ -158,11 +158,11 @@ def _natively(
     sampler: Sampler,
     backend: Backend,
     stage: Stage,
-    work: Callable[[Sequence[Job], Sampler], None],
+    work: Callable[[Sequence[Job], Sampler, Backend], None],
 ) -> None:
     """Do `work`, on float32 copies if the backend does not take the jobs' dtype."""
     if sampler.method == "nearest" or backend.takes(jobs[0].source.dtype, sampler, stage):
-        return work(jobs, sampler)
+        return work(jobs, sampler, backend)
     twins = [
         Job(backend.empty(source.shape, _FLOAT32), backend.empty(target.shape, _FLOAT32), geometry, bits)
         for source, target, geometry, bits in jobs
@@ -170,5 +170,5 @@ def _natively(
     backend.convert([Job(job.source, twin.source) for job, twin in zip(jobs, twins, strict=True)])
     with np.errstate(over="ignore"):
         fill = None if sampler.fill is None else sampler.fill.astype(_FLOAT32)
-    work(twins, sampler._replace(fill=fill))
+    work(twins, sampler._replace(fill=fill), backend)
     backend.convert([Job(twin.target, job.target) for job, twin in zip(jobs, twins, strict=True)])

@@ -112,15 +112,45 @@ def test_matrices_of_every_sort_follow_one_another(dtype, options, place):
         assert_as_reference(gm.rotate, place, images, degrees, expand=degrees < 50, **options)
 
 
-def test_the_quick_way_to_coefficients_agrees_with_the_general_one():
-    for seed in range(200):
-        given = (noise((seed % 3 + 1, 2, 3), np.float64, seed) - 0.5) * 10.0 ** (seed % 9)
+def test_the_quick_way_to_a_mapping_agrees_with_the_general_one():
+    for seed in range(600):
+        given = (noise((seed % 3 + 1, 2 + seed // 300, 3), np.float64, seed) - 0.5) * 10.0 ** (seed % 9)
+        given[:, 2:, :2] *= seed % 5 / 100
         given = (given[0] if seed % 2 else given).astype([np.float64, np.float32, np.int32][seed % 7 % 3])
-        runs = maps.InverseMap(given).runs((9, 9), (30, 40), 1, "edge")
+        runs = maps._matrix_runs(given, (9, 9), (30, 40), 1)
         quick = maps.one_mapping(given, (9, 9), (30, 40), 1)
         assert (quick is None) == (len(runs) > 1)
         if quick:
             assert_same_bytes(quick[0], runs[0][1][0])
+
+
+def test_a_busy_device_gets_each_calls_own_matrices(simulator):
+    images = cupy.asarray(BATCH)
+    with simulator.record() as trace:
+        results = [gm.warp(images, matrices(seed)) for seed in range(4)]
+        for seed, result in enumerate(results):
+            assert_same_bytes(result.get(), gm.warp(BATCH, matrices(seed)))
+    assert trace.hazards == []
+
+
+@PLACES
+def test_a_matrix_or_fill_that_is_changed_in_place_is_read_afresh(place):
+    matrix, fill = matrices(0)[0], [1, 2, 3]
+    for _ in range(3):
+        assert_as_reference(gm.warp, place, IMAGE, matrix, fill=fill)
+        matrix[0, 2] += 3
+        assert_as_reference(gm.warp, place, IMAGE, matrix, fill=fill)
+        fill[0] += 9
+
+
+def test_any_argument_may_be_named():
+    expected = gm.rotate(IMAGE, 5)
+    assert is_replayed(lambda: gm.rotate(degrees=5, image=IMAGE))
+    assert_same_bytes(gm.rotate(degrees=5, image=IMAGE), expected)
+    with pytest.raises(TypeError, match="degrees"):
+        gm.rotate(image=IMAGE)
+    with pytest.raises(TypeError, match="multiple values"):
+        gm.rotate(IMAGE, 5, degrees=5)
 
 
 def test_a_device_field_is_read_afresh():
@@ -244,9 +274,10 @@ def test_a_replay_for_a_cuda_tensor_uses_torchs_stream_and_memory(torch, simulat
         assert_same_bytes(result.cpu().numpy(), gm.warp(BATCH, matrices(0)))
 
 
-def test_host_tensors_are_replayed_but_not_past_a_gradient():
+@pytest.mark.parametrize("dtype", ["bfloat16", "float16"])
+def test_host_tensors_are_replayed_but_not_past_a_gradient(dtype):
     real = pytest.importorskip("torch")
-    first, second = real.rand(2, 3, 6, 8).bfloat16()
+    first, second = real.rand(2, 3, 6, 8, dtype=getattr(real, dtype))
     expected = gm.resize(second, second.shape[1:], box=(1, 1, 5, 5), backend="numpy")
     gm.resize(first, first.shape[1:], box=(1, 1, 5, 5))
     assert is_replayed(lambda: gm.resize(second, second.shape[1:], box=(1, 1, 5, 5)))
@@ -284,6 +315,7 @@ def test_crops_of_ever_new_sizes_are_not_all_recorded(monkeypatch):
             partial(gm.resize, IMAGE[:, :width], (6, 9), method="nearest"),
             partial(gm.resize, IMAGE[:, :width], (16, 30)),
             partial(gm.rotate, IMAGE[:, :width], 45 * width, fill=9),
+            partial(gm.warp, IMAGE[:, :width], matrices(width, (3, 3)), (5, 6), border="wrap"),
         ):
             assert_same_bytes(call(), call(backend="numpy"))
     assert not plans.cache
