@@ -73,7 +73,8 @@ def test_tiny_call(race, tables, name, kind, threads):
     if is_tensor := kind == "CHW tensor":
         image = pytest.importorskip("torch").from_numpy(TINY).permute(2, 0, 1).contiguous()
     result, expected = np.asarray(ours(image, values[0])), theirs(values[0])
-    assert_resembles(expected, result.transpose(1, 2, 0) if is_tensor else result.reshape(expected.shape))
+    result = result.transpose(1, 2, 0) if is_tensor else result.reshape(expected.shape)
+    assert_resembles(expected[2:-2, 2:-2], result[2:-2, 2:-2])  # OpenCV blends the fill into the rim
     add_calls(
         tables,
         f"8×8 RGB{kind and f' as a {kind}'}: {name}",
