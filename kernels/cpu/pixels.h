@@ -55,12 +55,6 @@ struct Batch {
   }
 };
 
-// Calls visit(Sample{}) with uint8_t, uint16_t or float, for an engine that takes no other type.
-template <class Visit>
-GPUMESH_INLINE auto with_sample_type(int sample_size, Visit visit) {
-  return sample_size == 1 ? visit(uint8_t{}) : sample_size == 2 ? visit(uint16_t{}) : visit(float{});
-}
-
 struct Sampler {
   Method method;
   Rule rule;

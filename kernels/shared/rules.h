@@ -42,7 +42,7 @@ GPUMESH_INLINE auto falls_by_basic(Lean own) {
 template <class Lean>
 GPUMESH_INLINE auto falls_by_vote(Lean own, Lean around) {
   const Lean falling = around & 15, rising = around >> 4;
-  return own == leans_falling ? rising < 6 : own == leans_rising ? falling > 5 : falling > rising;
+  return (own == leans_falling ? Lean{} + 6 : falling) > (own == leans_rising ? Lean{} + 5 : rising);
 }
 
 // p, q, r and z are the leans of the 2×2-cell blocks centred on those corners.

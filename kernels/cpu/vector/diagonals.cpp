@@ -32,6 +32,18 @@ void light_of_bytes(const uint8_t* pixels, int width, int64_t pitch, int channel
     with_channels(channels, [&](auto count) { light_of_interleaved<count>(pixels, width, bgr, light); });
 }
 
+// Its rows are its luminance, as they lie in memory.
+bool is_grey(const Batch& images, const Sampler& sampler) {
+  return images.channels == 1 && images.is_planar() && !sampler.opaque;
+}
+
+void light_of_shorts(const Batch& images, const uint8_t* row, uint16_t* light) {
+  std::memcpy(light, row, images.width * sizeof(uint16_t));
+  if (images.is_unsigned()) return;
+  for (int x = 0, width = images.width; x < width; x += short_lanes)
+    store(light + x, load<Shorts>(light + x) ^ 0x8000);
+}
+
 void find_light(ByteRows& rows, int y, const Batch& images, const Sampler& sampler, uint16_t* light) {
   light_of_bytes(rows.row(y), images.width, rows.plane_pitch(), images.channels, sampler.bgr, light);
 }
@@ -75,7 +87,8 @@ GPUMESH_FLATTEN void find_light(AlphaRows& rows, int y, const Batch& images, con
 
 // Those beyond `count` abstain, as does the one before the first, which is the padding of the row before.
 template <class Light>
-GPUMESH_FLATTEN void find_leans(const Light* top, const Light* bottom, int span, int count, uint8_t* leans) {
+GPUMESH_FLATTEN GPUMESH_ONE_COPY void leans_of_rows(const Light* top, const Light* bottom, int span,
+                                                    int count, uint8_t* leans) {
   for (int x = 0; x < count; x += vector_bytes) store(leans + x, leans_of(top + x, bottom + x, span));
   store(leans + std::max(count, 0), Bytes{});
 }
@@ -119,7 +132,10 @@ DiagonalRows<Rows>::DiagonalRows(Rows& pixels, const Batch& images, const Sample
       images_(images),
       sampler_(sampler),
       known_(known),
-      light_(round_up(images.width, vector_bytes)),
+      kind_(std::is_same_v<Rows, ByteRows> ? (is_grey(images, sampler) ? Light::bytes : Light::shorts)
+            : is_grey(images, sampler) && images.is_integer() && images.sample_size == 2 ? Light::shorts
+                                                                                         : Light::floats),
+      light_(round_up(images.width, vector_bytes) * (kind_ == Light::floats ? 4 : 2)),
       cell_leans_(lean_row_length(images)),
       block_leans_(sampler.rule == Rule::overlap ? lean_row_length(images) : 0),
       bits_(images.width / 8 + 16) {}
@@ -142,27 +158,47 @@ const uint8_t* DiagonalRows<Rows>::row(int y) {
 }
 
 template <class Rows>
-auto DiagonalRows<Rows>::light(int y) -> const Light* {
-  return light_.get(y, [&](Light* light) { find_light(pixels_, y, images_, sampler_, light); });
+const uint8_t* DiagonalRows<Rows>::light(int y) {
+  constexpr bool has_bytes = std::is_same_v<Rows, ByteRows>;
+  if constexpr (has_bytes) {
+    if (kind_ == Light::bytes) return pixels_.row(y);
+  } else if constexpr (!std::is_same_v<Rows, AlphaRows>) {
+    if (kind_ == Light::floats && is_grey(images_, sampler_))
+      return reinterpret_cast<const uint8_t*>(pixels_.row(y).data);
+  }
+  return light_.get(y, [&](uint8_t* light) {
+    if (!has_bytes && kind_ == Light::shorts)
+      return light_of_shorts(images_, images_.row(image_, y), reinterpret_cast<uint16_t*>(light));
+    find_light(pixels_, y, images_, sampler_,
+               reinterpret_cast<std::conditional_t<has_bytes, uint16_t, float>*>(light));
+  });
+}
+
+// Of the blocks of span × span cells below row `top`.
+template <class Rows>
+void DiagonalRows<Rows>::find_leans(int top, int span, uint8_t* leans) {
+  if (top < 0 || top + span >= images_.height) return void(std::memset(leans, 0, images_.width));
+  const uint8_t *upper = light(top), *lower = light(top + span);
+  const auto find_as = [&](auto sample) {
+    using Row = const decltype(sample)*;
+    leans_of_rows(Row(upper), Row(lower), span, images_.width - span, leans);
+  };
+  switch (kind_) {
+    case Light::bytes: return find_as(uint8_t{});
+    case Light::shorts: return find_as(uint16_t{});
+    case Light::floats: return find_as(float{});
+  }
 }
 
 template <class Rows>
 const uint8_t* DiagonalRows<Rows>::cell_leans(int y) {
-  return cell_leans_.get(y, [&](uint8_t* leans) {
-    if (y < 0 || y + 1 >= images_.height) return void(std::memset(leans, 0, images_.width));
-    const Light* top = light(y);
-    find_leans(top, light(y + 1), 1, images_.width - 1, leans);
-  });
+  return cell_leans_.get(y, [&](uint8_t* leans) { find_leans(y, 1, leans); });
 }
 
 // [x] is the block centred on pixel (x + 1, y).
 template <class Rows>
 const uint8_t* DiagonalRows<Rows>::block_leans(int y) {
-  return block_leans_.get(y, [&](uint8_t* leans) {
-    if (y < 1 || y + 1 >= images_.height) return void(std::memset(leans, 0, images_.width));
-    const Light* top = light(y - 1);
-    find_leans(top, light(y + 1), 2, images_.width - 2, leans);
-  });
+  return block_leans_.get(y, [&](uint8_t* leans) { find_leans(y - 1, 2, leans); });
 }
 
 template <class Rows>
@@ -213,7 +249,7 @@ void SmallImage::load(int64_t image) {
   light_of_bytes(pixels_.data(), count_, 0, channels, bgr_, light_.data());
   uint8_t* leans = &leans_[pitch_];
   const int cells = count_ - pitch_;
-  find_leans(light_.data(), &light_[pitch_], 1, cells, leans);
+  leans_of_rows(light_.data(), &light_[pitch_], 1, cells, leans);
   // The cell that joins one row to the next abstains for both. With padding, so does the padding's last.
   for (int start = 0; start < cells; start += pitch_)
     leans[start + width - 1] = leans[start + pitch_ - 1] = 0;

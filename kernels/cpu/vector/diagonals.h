@@ -7,7 +7,8 @@ namespace gpumesh::GPUMESH_ISA {
 
 constexpr int rows_read_about_cells = 3;  // a run of cell rows needs one more above it and two below
 
-// Rows is ByteRows or ValueRows. A resize shares them with its sampling, so the source is read once.
+// Rows is a class of rows.h or resize/source_rows.h. A resize shares them with its sampling, so the source is
+// read once.
 template <class Rows>
 class DiagonalRows {
  public:
@@ -20,9 +21,11 @@ class DiagonalRows {
   const uint8_t* row(int y);
 
  private:
-  using Light = std::conditional_t<std::is_same_v<Rows, ByteRows>, uint16_t, float>;
+  // The narrowest that orders the cells as float32 does.
+  enum class Light { bytes, shorts, floats };
 
-  const Light* light(int y);
+  const uint8_t* light(int y);
+  void find_leans(int top, int span, uint8_t* leans);
   const uint8_t* cell_leans(int y);
   const uint8_t* block_leans(int y);
   void decide(int y, uint8_t* bits);
@@ -32,7 +35,8 @@ class DiagonalRows {
   const Sampler& sampler_;
   const Diagonals& known_;
   int64_t image_ = 0;
-  RowCache<Light, 4> light_;
+  const Light kind_;
+  RowCache<uint8_t, 4> light_;
   RowCache<uint8_t, 4> cell_leans_;
   RowCache<uint8_t, 2> block_leans_;
   RowCache<uint8_t, slots> bits_;

@@ -46,6 +46,12 @@ GPUMESH_INLINE Bytes leans_of(const uint8_t* top, const uint8_t* bottom, int spa
   return lean<Bytes>(step(top, bottom + span), step(top + span, bottom));
 }
 
+// From 1 where a block leans falling, and -1 where it leans rising.
+GPUMESH_INLINE Shorts to_leans(SignedShorts signs) {
+  static_assert(leans_falling == 1);
+  return lesser(Shorts(signs), Shorts{} + leans_rising);
+}
+
 GPUMESH_INLINE Bytes leans_of(const uint16_t* top, const uint16_t* bottom, int span) {
   const auto half = [&](int x) {
     const auto step = [&](const uint16_t* from, const uint16_t* to) {
@@ -53,8 +59,8 @@ GPUMESH_INLINE Bytes leans_of(const uint16_t* top, const uint16_t* bottom, int s
       return subtract_to_zero(a, b) | subtract_to_zero(b, a);
     };
     const Shorts falling = step(top, bottom + span), rising = step(top + span, bottom);
-    return lesser(subtract_to_zero(rising, falling), Shorts{} + 1) * leans_falling |
-           lesser(subtract_to_zero(falling, rising), Shorts{} + 1) * leans_rising;
+    const Shorts least = lesser(falling, rising);
+    return to_leans((least == rising) - (least == falling));
   };
   return narrow(half(0), half(short_lanes));
 }
@@ -69,11 +75,13 @@ GPUMESH_INLINE Bytes leans_of(const float* top, const float* bottom, int span) {
     };
     const Floats falling = step(top, bottom + span), rising = step(top + span, bottom);
     if constexpr (vector_bytes == 64) return lean<Ints>(falling, rising);
-    return ((falling < rising) & leans_falling) |
-           ((rising < falling) & leans_rising);  // logic beats blending
+    return (rising < falling) - (falling < rising);  // logic beats blending
   };
-  const Bytes packed =
-      narrow_in_blocks(narrow_in_blocks(quarter(0), quarter(1)), narrow_in_blocks(quarter(2), quarter(3)));
+  const auto half = [&](int index) {
+    const SignedShorts both = saturate_in_blocks(quarter(index), quarter(index + 1));
+    return vector_bytes == 64 ? Shorts(both) : to_leans(both);
+  };
+  const Bytes packed = narrow_in_blocks(half(0), half(2));
   return Bytes(pick<quarters_in_order>(Ints(packed)));
 }
 

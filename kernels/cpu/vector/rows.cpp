@@ -69,6 +69,7 @@ template <class Sample>
 GPUMESH_ONE_COPY void load_plane(const uint8_t* from, int64_t stride, int count, float* plane) {
   const int whole = stride == sizeof(Sample) ? count / lanes * lanes : 0;
   int x = 0;
+#pragma GCC unroll 4
   for (; x < whole; x += lanes) store(plane + x, load_values(reinterpret_cast<const Sample*>(from) + x));
   for (; x < count; x += lanes) {
     Sample some[lanes] = {};

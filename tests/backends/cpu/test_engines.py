@@ -1,6 +1,7 @@
 """Each specialised engine takes the jobs that it was written for."""
 
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -16,12 +17,13 @@ from gpumesh.backends.jobs import Grid, Sampler
 @pytest.mark.parametrize(
     ("engine", "dtype", "size", "options"),
     [
-        ("resize_bytes", np.uint8, (90, 200), {"scale": 2}),
+        ("resize_bytes", np.uint8, (90, 200), {"scale": 3}),
+        ("resize_doubled", np.uint8, (90, 200), {"scale": 2}),
         ("resize_bytes", np.uint8, (9, 200), {"scale": 1.5, "method": "bilinear"}),
         ("resize_small_bytes", np.uint8, (32, 32), {"scale": 2}),
         ("resize_wide", np.uint16, (9, 200), {"scale": 1.5}),
         ("resize_wide", np.float32, (9, 200), {"scale": 2}),
-        ("resize_wide", np.int16, (9, 200), {"scale": 2}),
+        ("resize_wide", np.int16, (9, 200), {"scale": 3}),
         ("resize_wide", np.float16, (9, 200), {"scale": 2}),
         ("resize_wide", np.float64, (9, 200), {"scale": 2}),
         ("resize_bicubic", np.uint8, (9, 200), {"scale": 1.5, "method": "bicubic"}),
@@ -35,6 +37,48 @@ from gpumesh.backends.jobs import Grid, Sampler
 def test_a_resize_reaches_its_engine(engine, dtype, size, options, channels, instruction_set):
     image = noise((*size, channels), dtype)
     assert engines_used(lambda: gm.resize(image, backend="cpu", **options)) == {engine}
+
+
+def test_wide_integers_are_doubled_in_their_own_lanes(instruction_set):
+    image = noise((9, 200), np.int16)
+    assert engines_used(lambda: gm.resize(image, scale=2, backend="cpu")) == {"resize_doubled"}
+
+
+def extremes(shape, dtype):
+    """Sums of these overflow the dtype, and their halves need rounding."""
+    limits = np.iinfo(dtype)
+    return np.array([limits.min, limits.min + 1, limits.max - 1, limits.max], dtype)[noise(shape) % 4]
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int16])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_doubling_matches(dtype, channels, instruction_set):
+    sizes = [(1, 1), (1, 300), (67, 1), (2, 129), (5, 191), (7, 256), (33, 143)]
+    for (height, width), rule in zip(sizes, cycle(["vote", "basic", "overlap"])):
+        for make in noise, extremes:
+            batch = make((2, height, width, channels), dtype)
+            planar = np.ascontiguousarray(batch.transpose(0, 3, 1, 2))
+            for view, layout in (batch, "NHWC"), (batch[:, ::-1], "NHWC"), (planar, "NCHW"):
+                call = partial(gm.resize, view, scale=2, rule=rule, layout=layout)
+                assert_same_bytes(call(backend="cpu"), call(backend="numpy"), f"{layout} {height}×{width}")
+
+
+@pytest.mark.parametrize("method", ["ddt", "bilinear", "bicubic", "ddt-cubic"])
+@pytest.mark.parametrize("scale", [0.7, 1.5, 2])
+def test_alpha_is_ignored_only_if_every_pixel_is_opaque(method, scale, instruction_set):
+    opaque = noise((2, 21, 131, 4))
+    opaque[..., 3] = 255
+    for place in None, (0, 0, 0), (0, 9, 70), (1, 20, 130):
+        batch = opaque.copy()
+        if place:
+            batch[*place, 3] = 9
+        call = partial(gm.resize, batch, scale=scale, method=method, alpha=True, antialias=False)
+        assert_same_bytes(call(backend="cpu"), call(backend="numpy"), str(place))
+
+
+def test_opaque_rgba_reaches_the_plain_engine(instruction_set):
+    image = np.full((90, 200, 4), 255, np.uint8)
+    assert engines_used(lambda: gm.resize(image, scale=3, alpha=True, backend="cpu")) == {"resize_bytes"}
 
 
 @pytest.mark.parametrize("channel_order", ["rgb", "bgr"])

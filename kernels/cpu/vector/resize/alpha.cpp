@@ -7,12 +7,12 @@ namespace {
 
 // The top or the bottom side of a vector of cells. A lane is a pixel.
 struct Side {
-  Floats left[4], right[4], at_u[4];
+  Floats left[4], right[4], at_u[4], least[3], most[3];
 
-  Side() = default;
-  GPUMESH_INLINE Side(Ints left_pixels, Ints right_pixels, Floats u) {
+  GPUMESH_INLINE void read(Ints left_pixels, Ints right_pixels, Floats u) {
     to_weighted_values(left_pixels, left), to_weighted_values(right_pixels, right);
     for (int c = 0; c < 4; ++c) at_u[c] = left[c] + u * (right[c] - left[c]);
+    for (int c = 0; c < 3; ++c) least[c] = lesser(left[c], right[c]), most[c] = greater(left[c], right[c]);
   }
 };
 
@@ -27,9 +27,10 @@ struct Cells {
     for (int c = 0; c < 4; ++c) {
       const Floats p = upper.left[c], q = upper.right[c], r = lower.left[c], z = lower.right[c];
       columns[c] = DdtColumn<Floats>::from_sides(upper.at_u[c], lower.at_u[c], r - p, z - q, u, falling);
-      if (c < 3)
-        ranges[c].least = lesser(lesser(p, q), lesser(r, z)),
-        ranges[c].most = greater(greater(p, q), greater(r, z));
+    }
+    for (int c = 0; c < 3; ++c) {
+      ranges[c].least = lesser(upper.least[c], lower.least[c]);
+      ranges[c].most = greater(upper.most[c], lower.most[c]);
     }
   }
   GPUMESH_INLINE Bytes at(Floats v) const {
@@ -61,7 +62,6 @@ GPUMESH_FLATTEN void fill_translucent(const ColumnTables& tables, const ByteBand
     const auto corner = [&](int row, int right) {
       return permute(load<Ints>(band.sides[row] + 4 * int64_t(start.first_sample + right)), columns.left);
     };
-    const auto side = [&](int row) { return Side(corner(row, 0), corner(row, 1), columns.u); };
     // A strip of a band is all of one kind, so that its loops need not ask again.
     Uints in_all = ~Uints{}, in_any{};
     for (int row = 0; row <= cell_rows; ++row) {
@@ -74,14 +74,13 @@ GPUMESH_FLATTEN void fill_translucent(const ColumnTables& tables, const ByteBand
       for (int y = band.rows(); y > 0; --y, to += row_stride) prefetch_ahead(to), store(to, Ints{});
       continue;
     }
-    Side upper = side(0);
+    Side sides[ByteBand::most_cells + 1];  // too many vectors to carry down in registers
+    for (int row = 0; row <= cell_rows; ++row) sides[row].read(corner(row, 0), corner(row, 1), columns.u);
     for (int row = 0, y = 0; row < cell_rows; ++row) {
-      const Side lower = side(row + 1);
-      const Cells cells(upper, lower, columns.u,
+      const Cells cells(sides[row], sides[row + 1], columns.u,
                         (load<uint32_t>(band.bits[row] + start.first_byte) & columns.bit) != 0);
       for (const int end = band.ends[row]; y < end; ++y, to += row_stride)
         prefetch_ahead(to), store(to, cells.at(constant<Floats>(vs[y])));
-      upper = lower;
     }
   }
 }

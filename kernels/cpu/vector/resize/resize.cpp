@@ -1,16 +1,39 @@
 // The choice of an engine for a resize, and the tables and rows that the engines share.
 #include "cpu/vector/resize/resize.h"
 
+#include <atomic>
+
+#include "cpu/bands.h"
 #include "cpu/vector/resize/columns.h"
 #include "cpu/vector/resize/source_rows.h"
 
 namespace gpumesh::GPUMESH_ISA {
 
-void resize(const ResizeJob& job) {
+// Of interleaved uint8 RGBA. Most images that are not opaque show it at once.
+static bool is_wholly_opaque(const Batch& images) {
+  if (images.type != SampleType::uint8 || images.channels != 4 || !images.is_interleaved()) return false;
+  if (images.width < lanes) return false;
+  std::atomic<bool> is_opaque{true};
+  parallel_for(images.count * images.height, samples_worth_a_thread / images.width,
+               [&](int64_t begin, int64_t end) {
+                 for (int64_t index = begin, last = images.width - lanes; index < end && is_opaque; ++index) {
+                   const uint8_t* row = images.row(index / images.height, int(index % images.height));
+                   Uints in_all = load<Uints>(row + 4 * last);
+                   for (int64_t x = 0; x < last; x += lanes) in_all &= load<Uints>(row + 4 * x);
+                   if (!all(in_all >= AlphaRows::least_opaque)) is_opaque = false;
+                 }
+               });
+  return is_opaque;
+}
+
+void resize(const ResizeJob& given) {
+  ResizeJob job = given;
+  // Plain channels then give the same bytes, and have quicker engines.
+  if (job.sampler.opaque == 255 && is_wholly_opaque(job.source)) job.sampler.opaque = 0;
   // resize_bytes goes down runs of cells, which are short where rows are skipped.
   const bool skips_rows = (job.grid.y.step >> (coefficient_bits - 4)) * job.sampler.refinement > 17;
   if (skips_rows && resize_pixels(job)) return;
-  for (const auto engine : {resize_bytes, resize_pixels, resize_wide, resize_bicubic})
+  for (const auto engine : {resize_doubled, resize_bytes, resize_pixels, resize_wide, resize_bicubic})
     if (engine(job)) return;
   resize_values(job);
 }

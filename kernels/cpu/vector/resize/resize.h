@@ -6,6 +6,7 @@
 
 namespace gpumesh::GPUMESH_ISA {
 
+bool resize_doubled(const ResizeJob& job);  // integers, by `ddt` to twice their size
 bool resize_bytes(const ResizeJob& job);    // uint8, enlarging by `ddt` or `bilinear`
 bool resize_pixels(const ResizeJob& job);   // the same, shrinking
 bool resize_wide(const ResizeJob& job);     // other dtypes by `ddt`

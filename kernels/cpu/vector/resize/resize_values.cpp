@@ -62,10 +62,9 @@ struct Results {
 
 template <class Fetch>
 GPUMESH_INLINE Ints falling_at(const uint8_t* bits, int first, Ints cell) {
-  if constexpr (std::is_same_v<Fetch, FromAnywhere>)
+  if (std::is_same_v<Fetch, FromAnywhere> && cell[lanes - 1] >= 32)
     return (gather(bits, in_memory((cell + first) >> 3)) >> ((cell + first) & 7) & 1) != 0;
-  else
-    return ((Uints{} + uint32_t(load<uint64_t>(bits + first / 8) >> first % 8)) >> Uints(cell) & 1) != 0;
+  return ((Uints{} + uint32_t(load<uint64_t>(bits + first / 8) >> first % 8)) >> Uints(cell) & 1) != 0;
 }
 
 template <class Fetch, bool is_ddt, bool clamps>
@@ -73,10 +72,8 @@ GPUMESH_INLINE void linear(const CellRow& row, int first, VectorCells columns, R
   const Fetch fetch(columns.cell);
   const Ints falling = is_ddt ? falling_at<Fetch>(row.bits, first, columns.cell) : Ints{};
   for (int channel = 0; channel < row.channels; ++channel) {
-    const auto corner = [&](int right, int down) {
-      return fetch(row.values[1 + down] + channel * row.pitch + first + right);
-    };
-    const Floats p = corner(0, 0), q = corner(1, 0), r = corner(0, 1), z = corner(1, 1);
+    const auto [p, q] = fetch.template run<2>(row.values[1] + channel * row.pitch + first);
+    const auto [r, z] = fetch.template run<2>(row.values[2] + channel * row.pitch + first);
     const CornerRange<Floats> range(p, q, r, z);
     const DdtColumn<Floats> triangles(p, q, r, z, columns.u, falling);
     const BilinearColumn<Floats> patch(p, q, r, z, columns.u);
@@ -96,8 +93,8 @@ GPUMESH_INLINE void bicubic(const CellRow& row, int first, VectorCells columns, 
   for (int channel = 0; channel < row.channels; ++channel) {
     Floats along[4];
     for (int k = 0; k < 4; ++k) {
-      const auto tap = [&](int right) { return fetch(row.values[k] + channel * row.pitch + first + right); };
-      along[k] = across.blend(tap(-1), tap(0), tap(1), tap(2));
+      const auto taps = fetch.template run<4>(row.values[k] + channel * row.pitch + first - 1);
+      along[k] = across.blend(taps[0], taps[1], taps[2], taps[3]);
     }
     for (int y = 0; y < row.rows; ++y)
       results.put(y, channel, down[y].blend(along[0], along[1], along[2], along[3]));

@@ -1,5 +1,8 @@
-// Reads a float row at each lane's own place, by the cheapest means that spans the places.
+// Reads a float row at each lane's own place, by the cheapest means that spans the places. `run` reads
+// each lane's value and those that follow it.
 #pragma once
+
+#include <array>
 
 #include "cpu/vector/simd/gather.h"
 
@@ -20,6 +23,12 @@ struct FromVectors {
     if constexpr (vectors == 2) return from_two(0);
     return index < 2 * lanes ? from_two(0) : from_two(2 * lanes);
   }
+  template <int count>
+  GPUMESH_INLINE std::array<Floats, count> run(const float* row) const {
+    std::array<Floats, count> values;
+    for (int k = 0; k < count; ++k) values[k] = (*this)(row + k);
+    return values;
+  }
 };
 
 struct FromAnywhere {
@@ -28,6 +37,12 @@ struct FromAnywhere {
 
   GPUMESH_INLINE explicit FromAnywhere(Ints index) : offsets(in_memory(index * 4)) {}
   GPUMESH_INLINE Floats operator()(const float* row) const { return Floats(gather(row, offsets)); }
+  template <int count>
+  GPUMESH_INLINE std::array<Floats, count> run(const float* row) const {
+    Ints words[count];
+    gather<count>(row, offsets, words);
+    return load<std::array<Floats, count>>(words);
+  }
 };
 
 // Calls visit(pointer) with a null pointer to the first of the Ways that serves indices up to `greatest`.

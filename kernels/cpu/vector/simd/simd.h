@@ -111,6 +111,7 @@ using gpumesh::magnitude;
 //   multiply_pairs(Shorts, ...)    the same for signed 16-bit lanes
 //   multiply_high(a, b)            the signed product shifted down by 16
 //   subtract_to_zero(a, b)         max(a - b, 0)
+//   average_up(a, b)               (a + b + 1) / 2 of Bytes or Shorts, without overflow
 //   narrow_in_blocks(a, b)         each 16 bytes hold a's lanes, then b's; values must fit
 //   narrow(a, b)                   all of a's lanes, then b's; values must fit
 //   saturate_in_blocks(a, b)       as narrow_in_blocks, clamping Ints to SignedShorts, or those to Bytes

@@ -45,6 +45,11 @@ GPUMESH_INLINE Shorts multiply_high(Shorts a, Shorts b) {
 
 GPUMESH_INLINE Shorts subtract_to_zero(Shorts a, Shorts b) { return a - lesser(a, b); }
 
+template <class V>
+GPUMESH_INLINE V average_up(V a, V b) {
+  return (a | b) - ((a ^ b) >> 1);
+}
+
 GPUMESH_INLINE Bytes narrow(Shorts a, Shorts b) { return pick<even_lane>(Bytes(a), Bytes(b)); }
 GPUMESH_INLINE Shorts narrow(Ints a, Ints b) { return pick<even_lane>(Shorts(a), Shorts(b)); }
 

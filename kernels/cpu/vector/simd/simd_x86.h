@@ -17,6 +17,8 @@ GPUMESH_BINARY(Shorts, multiply_pairs, Bytes, Bytes, maddubs_epi16)
 GPUMESH_BINARY(Ints, multiply_pairs, Shorts, Shorts, madd_epi16)
 GPUMESH_BINARY(Shorts, multiply_high, Shorts, Shorts, mulhi_epi16)
 GPUMESH_BINARY(Shorts, subtract_to_zero, Shorts, Shorts, subs_epu16)
+GPUMESH_BINARY(Bytes, average_up, Bytes, Bytes, avg_epu8)
+GPUMESH_BINARY(Shorts, average_up, Shorts, Shorts, avg_epu16)
 GPUMESH_BINARY(Shorts, lesser, Shorts, Shorts, min_epu16)
 GPUMESH_BINARY(Bytes, narrow_in_blocks, Shorts, Shorts, packus_epi16)
 GPUMESH_BINARY(Shorts, narrow_in_blocks, Ints, Ints, packus_epi32)
@@ -66,6 +68,7 @@ GPUMESH_INLINE uint64_t lane_bits(Vector<int8_t> mask) { return _mm512_movepi8_m
 #else
 
 GPUMESH_INLINE Ints permute(Ints table, Ints index) {
+  asm("" : "+x"(table));  // AMD takes twice as long if the load is part of the permutation
   return Ints(_mm256_permutevar8x32_epi32(Register(table), Register(index)));
 }
 GPUMESH_INLINE Ints permute(Ints first, Ints second, Ints index) {
