@@ -36,9 +36,18 @@ struct WarpJob {
   Batch fill;  // one pixel of the target's type, packed
   int supersample;
 
+  // Whether blends reach across the source's edges to its other side, as they must with no margin.
+  bool repeats() const { return border == Border::wrap && !margin && sampler.method != Method::nearest; }
   // Of the place in a cell.
   int fraction_bits() const { return sampler.method == Method::nearest ? 0 : source.fraction_bits(); }
 };
+
+// The row or column that is read in place of one that may lie beyond the source.
+inline int stand_in(int index, int size, bool repeats) {
+  if (unsigned(index) < unsigned(size)) return index;
+  if (!repeats) return index < 0 ? 0 : size - 1;
+  return index % size + (index % size < 0 ? size : 0);
+}
 
 GPUMESH_PER_ISA(void warp(const WarpJob&))
 

@@ -28,4 +28,4 @@ __all__ = [
 ]
 
 name = "cpu"
-wraps = False
+wraps = True

@@ -3,9 +3,11 @@
 import ctypes
 import mmap
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
+from support.engines import engines_used
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
@@ -42,3 +44,21 @@ def test_arrays_beside_a_faulting_page(dtype, channels, instruction_set):
                 expected = call(image[::rows])
                 out = fenced(np.zeros_like(expected), at_end)
                 assert_same_bytes(call(fenced(image, at_end)[::rows], out=out), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32, np.float64])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_points_far_apart_beside_a_faulting_page(dtype, channels, instruction_set):
+    """These read the source in place, in loads that are wider than its pixels."""
+    height, width = 200, 300
+    first = [(x, y) for x in range(20) for y in range(4)]
+    # In each row of the field, points near the source's first pixel and near its last take turns.
+    field = np.array([[(x + 0.6, y + 0.6), (width - 1.4 - x, height - 1.4 - y)] * 8 for x, y in first])
+    image = noise((height, width, channels), dtype)
+    for source, layout in (image, "HWC"), (np.ascontiguousarray(image.transpose(2, 0, 1)), "CHW"):
+        for method, axis in product(["ddt", "bilinear", "ddt-cubic"], [(), 0, 1, 2]):
+            call = partial(gm.warp, inverse_map=field, method=method, layout=layout)
+            expected = call(np.flip(source, axis), backend="numpy")
+            for at_end in True, False:
+                assert_same_bytes(call(np.flip(fenced(source, at_end), axis)), expected)
+    assert "warp_taps" in engines_used(partial(gm.warp, image, field))

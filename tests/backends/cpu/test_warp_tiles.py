@@ -13,7 +13,7 @@ import gpumesh as gm
 
 
 def random_warp(seed):
-    """Tiles are halved, cross the border, shrink into mosaics and near the horizon."""
+    """Tiles are halved, cross the border, read the source point by point and near the horizon."""
     random = np.random.default_rng(seed)
 
     def pick(*options):
@@ -21,7 +21,7 @@ def random_warp(seed):
 
     channels = pick(1, 1, 1, 2, 3, 3, 3, 4, 5, 17)
     dtype = np.dtype(pick("u1", "u1", "u1", "u2", "f4", "f4", "i2", "f2", "f8"))
-    source = (pick(37, 150, 310), pick(45, 200, 333)) if channels < 5 else (70, 110)
+    source = (pick(3, 37, 150, 310, 310), pick(2, 45, 200, 333, 333)) if channels < 5 else (70, 110)
     side = pick(1, 1, 1, 1, 1, 2, 3, 5)
     shape = pick((141, 70), (19, 290), (66, 133))
     shape = tuple(max(n // side // (1 + channels // 5), 3) for n in shape)
@@ -33,10 +33,15 @@ def random_warp(seed):
     options["alpha"] = channels > 1 and pick(False, False, False, True)
     if pick(False, False, True):
         image, options["layout"] = np.ascontiguousarray(image.transpose(2, 0, 1)), "CHW"
-    image = pick(image, image, image, image[::-1], image[:, ::-1], image[..., ::-1])
+    if pick(False, False, False, True):  # every second sample along an axis
+        axis = random.integers(3)
+        image = np.repeat(image, 2, axis)[(slice(None),) * axis + (slice(None, None, 2),)]
+    image = pick(image, image, image, image[::-1], image[:, ::-1], image[..., ::-1], np.asfortranarray(image))
 
     angle = np.radians(pick(0, 90, 45, 0.4, *random.uniform(0, 360, 5)))
-    scales = pick(0.3, 1, 1, 1.25, 1.4, 1.99, 2.5, 7) * np.array(pick((1, 1), (1, 1), (1, -0.6), (0.1, 1.3)))
+    scales = pick(0.3, 1, 1, 1.25, 1.4, 1.99, 2.5, 4, 7) * np.array(
+        pick((1, 1), (1, 1), (1, -0.6), (0.1, 1.3))
+    )
     linear = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) * scales
     middle = np.round(random.uniform(-0.1, 1.1, 2) * source[::-1] * 2) / 2
     matrix = np.vstack([np.column_stack([linear, middle - linear @ shape[::-1] / 2]), [0, 0, 1]])
@@ -46,7 +51,7 @@ def random_warp(seed):
     inverse_map = matrix
     if kind == "field":
         points = np.dstack(np.meshgrid(np.arange(shape[1]), np.arange(shape[0]), [1]))
-        inverse_map = points @ matrix[:2].T + random.normal(0, pick(0.5, 0.5, 40), (*shape, 2))
+        inverse_map = points @ matrix[:2].T + random.normal(0, pick(0.5, 40), (*shape, 2))
         inverse_map[random.random(shape) < 0.01] = np.nan
 
     keywords = {
@@ -88,16 +93,17 @@ def test_each_way_takes_the_warps_that_it_is_for(instruction_set):
     assert engines(image.transpose(2, 0, 1).copy(), 3, layout="CHW") == {"warp_bytes", "warp_matrix"}
     assert engines(image.astype(np.float16), 1) == {"warp_matrix"} | blocks
     assert engines(image, 1, method="nearest") == {"warp_matrix"}
-    assert engines(image, 9) == {"warp_bytes", "warp_mosaic"}
+    assert engines(image, 9) == {"warp_bytes", "warp_taps"}
 
 
+@pytest.mark.parametrize("border", ["constant", "wrap"])
 @pytest.mark.parametrize("dtype", ["int16", "float16", "float64"])
-def test_no_dtype_is_copied_whole(dtype):
+def test_no_source_is_copied_whole(dtype, border):
     image = noise((300, 400), dtype)
     out = np.empty_like(image)
     tracemalloc.start()
     try:
-        gm.rotate(image, 20, out=out, backend="cpu")
+        gm.rotate(image, 20, border=border, out=out, backend="cpu")
         assert tracemalloc.get_traced_memory()[1] < image.nbytes / 4
     finally:
         tracemalloc.stop()

@@ -38,7 +38,7 @@ Canvas::Canvas(const WarpJob& job, const Patch& patch)
 
 Box Canvas::start(int64_t image, Box tile) {
   first_pixel_ = job_.target.row(image, 0);
-  tile_ = tile;
+  image_ = image, tile_ = tile;
   return {tile.left * side_, tile.top * side_, tile.right * side_, tile.bottom * side_};
 }
 
@@ -61,6 +61,21 @@ void Canvas::paint(int x, int y, const Blocks& blocks, int count) {
   for (int row = 0; row < block_side; ++row)
     store_planes(job_.target, pixel(x, y + row), count, job_.sampler.opaque,
                  {&row_[row * row_pitch], pitch_});
+}
+
+void Canvas::paint(int x, int y, Taps& taps, const Points* some, int count) {
+  if (!taps.holds_bytes() && !row_.data()) row_ = Scratch<float>(pitch_ * job_.source.channels);
+  const Planes results = side_ > 1 ? points(x, y) : Planes{row_.data(), pitch_};
+  for (int done = 0; done < count; done += Taps::batch, some += Taps::vectors) {
+    const int batch = std::min(count - done, Taps::batch);
+    taps.read(image_, some, batch);
+    if (taps.holds_bytes())
+      bytes_.of_taps(job_.target, taps, some, batch, pixel(x + done, y));
+    else
+      values_.of_taps(values_, taps, some, batch, {results.data + done, results.pitch});
+  }
+  if (!taps.holds_bytes() && side_ == 1)
+    store_planes(job_.target, pixel(x, y), count, job_.sampler.opaque, results);
 }
 
 // A row of the fill to copy from, interleaved if the target is and else in planes, and its values.

@@ -24,6 +24,8 @@ class Canvas {
   void paint(int x, int y, const Spots* spots, int count);
   bool takes_blocks() const { return has_bytes_ ? bool(bytes_.of_blocks) : bool(values_.of_blocks); }
   void paint(int x, int y, const Blocks& blocks, int count);
+  // Samples the source itself.
+  void paint(int x, int y, Taps& taps, const Points* points, int count);
   void fill(int x, int y, int count);
 
  private:
@@ -39,6 +41,7 @@ class Canvas {
   const ByteEngine bytes_;
   const ValueEngine values_;
   const int side_;
+  int64_t image_ = 0;
   uint8_t* first_pixel_ = nullptr;
   Box tile_{};
   int64_t pitch_, plane_pitch_;  // of the block of points

@@ -79,16 +79,17 @@ Footprint::Footprint(const WarpJob& job, int64_t image, Box tile) {
         break;
       case Border::wrap: {
         const int period = size - 2 * job.margin, start = int(std::floor((least + 0.5) / period)) * period;
-        if (most + 0.5 >= start + period) return;
+        if (most + 0.5 >= start + period && !job.repeats()) return;
         shift[axis] = job.margin - start;
         least += shift[axis], most += shift[axis];
         for (Point<double>& corner : corners) corner.*along += shift[axis];
       }
     }
     back[axis] *= job.sampler.refinement, ahead[axis] *= job.sampler.refinement;
+    first[axis] = int(std::floor(least + rounding)), last[axis] = int(std::floor(most + rounding));
+    if (job.repeats()) continue;
     is_clear &= least >= 0 && most <= size - 1;
-    first[axis] = std::min(int(std::floor(least + rounding)), size - 1);
-    last[axis] = std::max(int(std::floor(most + rounding)), 0);
+    first[axis] = std::min(first[axis], size - 1), last[axis] = std::max(last[axis], 0);
   }
   cells = {first[0], first[1], last[0] + 1, last[1] + 1};
   kind = Kind::whole;
@@ -180,38 +181,33 @@ class MatrixPlaces::PerspectiveRows {
         x_offset_(rounding_offset + double(added.x) / position_one),
         y_offset_(rounding_offset + double(added.y) / position_one),
         first_columns_(
-            __builtin_convertvector(counting<HalfOfInts>() % width + places.first_column_, Doubles)),
-        next_rows_(__builtin_convertvector(counting<HalfOfInts>() / width + top, Doubles)) {
+            __builtin_convertvector(lanes_of_first_half() % width + places.first_column_, Doubles)),
+        next_rows_(__builtin_convertvector(lanes_of_first_half() / width + top, Doubles)) {
     for (int k = 0; k < 3; ++k) per_column_[k] = matrix_[3 * k] - Doubles{};
   }
   GPUMESH_INLINE void start_row() {
-    for (int half = 0; half < 2; ++half)
-      for (int k = 0; k < 3; ++k)
-        of_rows_[half][k] = matrix_[3 * k + 1] * (half && depth > 1 ? next_rows_ + depth / 2 : next_rows_) +
-                            matrix_[3 * k + 2];
+    for (int k = 0; k < 3; ++k) of_rows_[k] = matrix_[3 * k + 1] * next_rows_ + matrix_[3 * k + 2];
     columns_ = first_columns_, next_rows_ += depth;
   }
   GPUMESH_INLINE Point<Uints> next() {
-    const Point<Uints> first = at(columns_, of_rows_[0]),
-                       second = at(depth > 1 ? columns_ : columns_ + lanes / 2, of_rows_[1]);
+    const Point<Uints> first = at(columns_), second = at(columns_ + 2);
     columns_ += width;
-    return {pick<even_lane>(first.x, second.x), pick<even_lane>(first.y, second.y)};
+    return {low_words(first.x, second.x), low_words(first.y, second.y)};
   }
 
  private:
-  using HalfOfInts = Vector<int, lanes / 2>;
   static constexpr int width = lanes / depth;
 
   // `project` and `from_real`, less the guards that the footprint makes needless.
-  GPUMESH_INLINE Point<Uints> at(Doubles columns, const Doubles* of_rows) const {
-    const auto sum = [&](int k) { return per_column_[k] * columns + of_rows[k]; };
+  GPUMESH_INLINE Point<Uints> at(Doubles columns) const {
+    const auto sum = [&](int k) { return per_column_[k] * columns + of_rows_[k]; };
     const Doubles inverse = 1.0 / sum(2);
     return {Uints(sum(0) * inverse + x_offset_), Uints(sum(1) * inverse + y_offset_)};
   }
 
   const double* matrix_;
   double x_offset_, y_offset_;
-  Doubles first_columns_, next_rows_, columns_, per_column_[3], of_rows_[2][3];
+  Doubles first_columns_, next_rows_, columns_, per_column_[3], of_rows_[3];
 };
 
 template <int depth, class Put>
@@ -262,8 +258,9 @@ GPUMESH_FLATTEN const uint32_t* MatrixPlaces::place(int top, int rows, int pixel
 
 #if GPUMESH_HAS_BLOCKS
 GPUMESH_FLATTEN const uint32_t* MatrixPlaces::place(int top, Point<Uints>* blocks, uint32_t* inside) const {
-  return place_rows<block_side>(top, block_side, inside,
-                                [=](int64_t k, Uints x, Uints y) { blocks[k] = {x, y}; });
+  return place_rows<block_side>(top, block_side, inside, [=](int64_t k, Uints x, Uints y) {
+    blocks[k] = {x, y};
+  });
 }
 #endif
 

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "cpu/vector/simd/packing.h"
+#include "cpu/vector/warp/halves.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
@@ -14,6 +15,7 @@ struct SourceFrame {
   int width, height, refinement, fraction_bits;
   Border border;
   int margin;
+  bool repeats;
 };
 
 // Positions in two 32-bit parts, which every instruction set has the arithmetic for.
@@ -30,8 +32,9 @@ struct Positions {
   Ints exists;
 };
 
-GPUMESH_INLINE Uints low_words(Longs a, Longs b) { return pick<even_lane>(Uints(a), Uints(b)); }
-GPUMESH_INLINE Uints high_words(Longs a, Longs b) { return pick<odd_lane>(Uints(a), Uints(b)); }
+// Puts right what was made from the early lanes and the late ones as if they were halves.
+constexpr int undealt(int pair) { return pair % (lanes / 4) * 2 + pair / (lanes / 4); }
+GPUMESH_INLINE Ints in_order(Ints dealt) { return Ints(pick<undealt>(Doubles(dealt))); }
 
 GPUMESH_INLINE Split split(Doubles a, Doubles b) {
   const auto bits = [](Doubles coordinate) {
@@ -64,8 +67,9 @@ class AffineRun {
       // Unsigned, as lanes past the run's end may wrap.
       const uint64_t step = coefficients[0], b = coefficients[1], c = coefficients[2];
       const uint64_t rounding = 1 << (coefficient_bits - position_bits - 1);
-      sums_[axis][0] = counting<Longs>() * step + (step * run.first_column + b * run.row + c + rounding);
-      sums_[axis][1] = sums_[axis][0] + step * (lanes / 2);
+      sums_[axis][0] =
+          lanes_of_first_half<Longs>() * step + (step * run.first_column + b * run.row + c + rounding);
+      sums_[axis][1] = sums_[axis][0] + step * 2;
       step_[axis] = step;
     }
   }
@@ -88,20 +92,14 @@ template <class Map>
 class FormulaRun {
  public:
   FormulaRun(Map map, const Run& run)
-      : map_(map),
-        columns_(__builtin_convertvector(counting<Vector<int, lanes / 2>>(), Doubles) + run.first_column) {}
+      : map_(map), columns_(__builtin_convertvector(lanes_of_first_half(), Doubles) + run.first_column) {}
   GPUMESH_INLINE Positions next() {
-    const Point<Doubles> first = next_half();
-    return positions_of(first, next_half());
+    const Doubles columns = columns_;
+    columns_ += lanes;
+    return positions_of(map_(columns), map_(columns + 2));
   }
 
  private:
-  GPUMESH_INLINE Point<Doubles> next_half() {
-    const Doubles columns = columns_;
-    columns_ += lanes / 2;
-    return map_(columns);
-  }
-
   Map map_;
   Doubles columns_;
 };
@@ -126,15 +124,19 @@ class FieldRun {
       pairs = copy;
     }
     done_ += lanes;
-    using V = Vector<Coordinate>;
-    const auto point = [](const Coordinate* from) {
-      const V first = load<V>(from), second = load<V>(from + sizeof(V) / sizeof(Coordinate));
-      return Point<V>{pick<even_lane>(first, second), pick<odd_lane>(first, second)};
-    };
     if constexpr (std::is_same_v<Coordinate, double>) {
-      return positions_of(point(pairs), point(pairs + lanes));
+      const auto point = [](const double* from) {
+        const Doubles first = load<Doubles>(from), second = load<Doubles>(from + lanes / 2);
+        return Point<Doubles>{pick<even_lane>(first, second), pick<odd_lane>(first, second)};
+      };
+      const auto [x, y, exists] = positions_of(point(pairs), point(pairs + lanes));
+      return {{in_order(x.whole), in_order(x.fraction)},
+              {in_order(y.whole), in_order(y.fraction)},
+              in_order(exists)};
     } else {
-      const auto [x, y] = point(pairs);
+      const Floats early = load<Floats>(pairs), late = load<Floats>(pairs + lanes);
+      const Floats x = Floats(in_order(Ints(low_words(early, late)))),
+                   y = Floats(in_order(Ints(high_words(early, late))));
       return {split(x), split(y), x - x == y - y};
     }
   }
@@ -182,7 +184,10 @@ GPUMESH_INLINE Split fold(Split position, int size, const SourceFrame& frame) {
     case Border::constant:
     case Border::edge: break;
     case Border::reflect: position = reflect(position, size); break;
-    case Border::wrap: position = wrap(position, size, frame.margin); break;
+    case Border::wrap:
+      position = wrap(position, size, frame.margin);
+      // The cell across the seam counts as the last.
+      if (frame.repeats) return {position.whole + (size & (position.whole < 0)), position.fraction};
   }
   const Ints in_a_cell = Uints(position.whole) < unsigned(size - 1);
   return {lesser(greater(position.whole, Ints{}), Ints{} + (size - 1)), position.fraction & in_a_cell};
@@ -229,8 +234,8 @@ FieldRun<Coordinate> start(const Fields<Coordinate>& fields, const Run& run) {
 }  // namespace
 
 void locate(const WarpJob& job, const Run& run, Points* points) {
-  const SourceFrame frame{job.source.width,    job.source.height, job.sampler.refinement,
-                          job.fraction_bits(), job.border,        job.margin};
+  const SourceFrame frame{job.source.width, job.source.height, job.sampler.refinement, job.fraction_bits(),
+                          job.border,       job.margin,        job.repeats()};
   std::visit([&](const auto& maps) { locate_run(start(maps, run), frame, run.count, points); }, job.mapping);
 }
 

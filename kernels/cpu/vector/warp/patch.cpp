@@ -26,6 +26,26 @@ struct Memory {
   alignas(64) uint8_t edge_pixels[4][widest + 128], no_cells[widest + 128], some_cells[widest + 128];
 };
 
+// Pixels to put in a patch, whose own pixel (0, 0) is pixel `origin` of the image.
+struct Cutout {
+  const Batch& images;
+  int64_t image;
+  const Diagonals& known;
+  bool repeats;
+  Point<int> origin;
+  int first_row, end_row;    // of the patch
+  const int *begins, *ends;  // the columns of the patch to fill, in each of its rows
+
+  // Calls visit(x, column, count) for each run of the image's columns under a row of a patch that repeats.
+  template <class Visit>
+  GPUMESH_INLINE void for_each_repeat(int begin, int end, Visit visit) const {
+    for (int x = begin, count; x < end; x += count) {
+      const int column = stand_in(origin.x + x, images.width, true);
+      visit(x, column, count = std::min(int(round_up(end - x, lanes)), images.width - column));
+    }
+  }
+};
+
 // What the formats share. Each has load(y, row, begin, end), which stages a row and finds light(y), and
 // mark(y, x, falling), which takes the diagonals of `vector_bytes` cells.
 struct Format {
@@ -60,6 +80,19 @@ struct ValueFormat : Format {
 
   GPUMESH_INLINE void load(int y, const uint8_t* row, int begin, int end) const {
     const Batch& images = cutout.images;
+    if (cutout.repeats)
+      cutout.for_each_repeat(begin, end, [&](int x, int column, int count) {
+        load_planes(images, row + column * images.pixel_stride, count, sampler.opaque, planes(y, x));
+      });
+    else
+      load_and_extend(y, row, begin, end);
+    if (needs_light)
+      light_of_planes(planes(y, begin), images.channels, end - begin, sampler,
+                      memory.values_light[y] + begin);
+  }
+
+  GPUMESH_INLINE void load_and_extend(int y, const uint8_t* row, int begin, int end) const {
+    const Batch& images = cutout.images;
     const int left_edge = -cutout.origin.x, right_edge = left_edge + images.width;
     // One pixel at least, to stand in for those beyond.
     const int first = std::clamp(begin, left_edge, right_edge - 1);
@@ -72,9 +105,6 @@ struct ValueFormat : Format {
         for (int x = std::max(begin, left_edge - 2); x < left_edge; ++x) plane[x] = plane[left_edge];
         for (int x = right_edge; x < end; ++x) plane[x] = plane[right_edge - 1];
       }
-    if (needs_light)
-      light_of_planes(planes(y, begin), images.channels, end - begin, sampler,
-                      memory.values_light[y] + begin);
   }
 };
 
@@ -88,7 +118,7 @@ struct ByteFormat : Format {
   };
 
   // From `begin` on, interleaved unless `is_planar`, where whole vectors may be read past `end`.
-  // Pixels beyond the image are arbitrary: they have no weight, and their cells abstain.
+  // Unless it repeats, pixels beyond the image are arbitrary: they have no weight, and their cells abstain.
   GPUMESH_INLINE Pixels readable(const uint8_t* row, int begin, int end) const {
     const Batch& images = cutout.images;
     const int left = cutout.origin.x + begin, right = cutout.origin.x + end;
@@ -97,9 +127,14 @@ struct ByteFormat : Format {
     const int first = std::max(left, 0), count = std::min(right, images.width) - first;
     const int64_t pitch = is_planar ? sizeof memory.edge_pixels[0] : 0;
     uint8_t* copy = reinterpret_cast<uint8_t*>(&memory.edge_pixels);
-    if (count > 0)
-      copy_bytes(images, row + first * images.pixel_stride, count,
-                 copy + (first - left) * (pitch ? 1 : images.channels), pitch);
+    const auto copy_run = [&](int x, int column, int count) {
+      copy_bytes(images, row + column * images.pixel_stride, count,
+                 copy + (x - begin) * (pitch ? 1 : images.channels), pitch);
+    };
+    if (cutout.repeats)
+      cutout.for_each_repeat(begin, end, copy_run);
+    else if (count > 0)
+      copy_run(first - cutout.origin.x, first, count);
     return {copy, pitch};
   }
 };
@@ -214,11 +249,11 @@ GPUMESH_FLATTEN GPUMESH_ONE_COPY void stage_rows(const AnyFormat format, int bef
   const Rule rule = format.sampler.rule;
   const bool needs_mesh = format.sampler.needs_mesh(), finds_mesh = needs_mesh && !cutout.known.data;
   const int first = cutout.first_row, end = cutout.end_row, last_source_row = images.height - 1;
-  const auto source_y = [&](int y) { return std::clamp(cutout.origin.y + y, 0, last_source_row); };
+  const auto source_y = [&](int y) { return stand_in(cutout.origin.y + y, images.height, cutout.repeats); };
   const uint8_t* cells[usual_layout.rows];
   for (int y = first; y < end; ++y) {
-    const bool exists = unsigned(cutout.origin.y + y) < unsigned(last_source_row);
-    cells[y] = cutout.cells ? cutout.cells + y * widest : exists ? memory.some_cells : memory.no_cells;
+    const bool exists = cutout.repeats || unsigned(cutout.origin.y + y) < unsigned(last_source_row);
+    cells[y] = exists ? memory.some_cells : memory.no_cells;
   }
   // Calls start(y) for each row, and what it returns for each vector of cells.
   const auto for_each = [&](int top, int bottom, auto start) {
@@ -314,24 +349,23 @@ bool Patch::holds_bytes(const WarpJob& job) {
 void Patch::stage(int64_t image, Box cells, const Point<double>* corners) const {
   const Batch& source = job_.source;
   const Point<int> origin = origin_for(cells);
-  // Points lie in the source's own cells alone.
-  const Box pixels{std::max(cells.left, 0) - cells.left, std::max(cells.top, 0) - cells.top,
-                   std::min(cells.right, source.width) - cells.left + taps - 1,
-                   std::min(cells.bottom, source.height) - cells.top + taps - 1};
+  // Unless it repeats, points lie in the source's own cells alone.
+  const bool repeats = job_.repeats();
+  const Box own = repeats ? cells : Box{0, 0, source.width, source.height};
+  const Box pixels{std::max(cells.left, own.left) - cells.left, std::max(cells.top, own.top) - cells.top,
+                   std::min(cells.right, own.right) - cells.left + taps - 1,
+                   std::min(cells.bottom, own.bottom) - cells.top + taps - 1};
   int begins[usual_layout.rows + lanes], ends[usual_layout.rows + lanes];
   const Bands bands(corners, origin, before);
   for (int y = pixels.top; y < pixels.bottom; y += lanes)
     bands.crop(y, pixels.left, pixels.right, begins + y, ends + y);
-  stage({source, image, job_.diagonals, origin, pixels.top, pixels.bottom, begins, ends, nullptr});
-}
+  const Cutout cutout{source,     image,         job_.diagonals, repeats, origin,
+                      pixels.top, pixels.bottom, begins,         ends};
 
-void Patch::stage(const Cutout& cutout) const {
   Memory& memory = thread_memory<Memory>();
-  if (!cutout.cells) {
-    const auto column = [&](int x) { return std::clamp(x - cutout.origin.x, 0, widest); };
-    std::memset(memory.some_cells, 0, widest);
-    std::memset(memory.some_cells + column(0), 255, column(cutout.images.width - 1) - column(0));
-  }
+  const auto column = [&](int x) { return std::clamp(x - origin.x, 0, widest); };
+  std::memset(memory.some_cells, repeats ? 255 : 0, widest);
+  std::memset(memory.some_cells + column(0), 255, column(source.width - 1) - column(0));
   const Format format{cutout, job_.sampler, memory, words_, layout};
   if (!holds_bytes(job_)) return stage_rows(ValueFormat{format}, before);
   if (cutout.images.channels == 1) return stage_rows(GreyFormat{{format}}, before);

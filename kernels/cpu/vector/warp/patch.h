@@ -2,7 +2,7 @@
 // enough to stay in the cache. Whatever the source's dtype and strides, a pixel is a 32-bit word in each plane.
 //
 //   values      a plane of float32 for each channel, weighted by any alpha. Beyond the source's edges the
-//               nearest pixel stands in. Before them lies a plane whose sign bits are set where cells fall
+//               nearest pixel stands in, unless it repeats. Before them lies a plane whose sign bits are set where cells fall
 //   bytes       one plane, from low byte to high. F is a byte whose top bit is set where the cell falls:
 //                 1 channel    pixel 0 below F    so a cell's four corners are one load
 //                 2 or 3       c0 c1 c2 F
@@ -39,18 +39,6 @@ struct Layout {
 // For up to four channels. Code that knows it has this layout reaches every tap by a constant offset.
 constexpr Layout usual_layout{widest, 192};
 
-// Pixels to put in a patch, whose own pixel (0, 0) is pixel `origin` of the image.
-struct Cutout {
-  const Batch& images;
-  int64_t image;
-  const Diagonals& known;
-  Point<int> origin;
-  int first_row, end_row;    // of the patch
-  const int *begins, *ends;  // the columns of the patch to fill, in each of its rows
-  // For each row, `widest` bytes apart: 255 where the cell exists. Null for all that the image has.
-  const uint8_t* cells;
-};
-
 class Patch {
  public:
   explicit Patch(const WarpJob& job);
@@ -64,7 +52,6 @@ class Patch {
   Point<int> origin_for(Box cells) const { return {cells.left - before, cells.top - before}; }
   // Stages what is needed to sample in `cells`, or in those of them that lie between four `corners`.
   void stage(int64_t image, Box cells, const Point<double>* corners = nullptr) const;
-  void stage(const Cutout& cutout) const;
 
   const uint8_t* first_pixel() const { return reinterpret_cast<const uint8_t*>(words_); }
   int row_bytes() const { return int(layout.row_pitch()) * 4; }

@@ -2,18 +2,22 @@
 #pragma once
 
 #include "cpu/vector/warp/patch.h"
+#include "cpu/vector/warp/taps.h"
 
 namespace gpumesh::GPUMESH_ISA {
 
-// From a patch of bytes to `pixels` of the target. Blocks make four rows of `count` pixels.
+// From a patch or taps of bytes to `pixels` of the target. Blocks make four rows of `count` pixels.
 struct ByteEngine {
   explicit ByteEngine(const Batch& target);
 
   void (*of_spots)(const Batch& target, const Spots* spots, int count, uint8_t* pixels) = nullptr;
   void (*of_blocks)(const Batch& target, const Blocks& blocks, int count, uint8_t* pixels) = nullptr;
+  void (*put)(const Batch& target, const Ints* pixels, int count, uint8_t* to) = nullptr;
+
+  void of_taps(const Batch& target, const Taps& taps, const Points* points, int count, uint8_t* pixels) const;
 };
 
-// From a patch of values to planes of them, in whole vectors.
+// From a patch or taps of values to planes of them, in whole vectors.
 struct ValueEngine {
   ValueEngine(const WarpJob& job, Layout layout);
 
@@ -21,6 +25,8 @@ struct ValueEngine {
   // Null if the method reads too far for a window.
   void (*of_blocks)(const ValueEngine&, const Blocks& blocks, int count, Planes results,
                     int64_t row_pitch) = nullptr;
+  void (*of_taps)(const ValueEngine&, const Taps& taps, const Points* points, int count,
+                  Planes results) = nullptr;
   int64_t row_bytes, plane_bytes;
   int channels;
   uint32_t fraction_mask;

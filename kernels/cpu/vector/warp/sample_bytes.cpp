@@ -63,6 +63,11 @@ struct Pixels {
     for (int c = 0; c < planes; ++c) std::memcpy(to + c * plane_pitch, all + c * lanes, count * step);
   }
 
+  static void put_all(const Batch& target, const Ints* pixels, int count, uint8_t* to) {
+    for (; count >= lanes; count -= lanes, to += lanes * step) put(*pixels++, to, target.channel_stride);
+    if (count) put_some(*pixels, count, to, target.channel_stride);
+  }
+
   static GPUMESH_FLATTEN void of_spots(const Batch& target, const Spots* spots, int count, uint8_t* to) {
     const int64_t plane_pitch = target.channel_stride;
     for (; count > 0; count -= lanes, ++spots, to += lanes * step) {
@@ -103,10 +108,22 @@ struct Pixels {
 }  // namespace
 
 ByteEngine::ByteEngine(const Batch& target) {
-  const auto take = [&](auto layout) { of_spots = layout.of_spots, of_blocks = layout.of_blocks; };
+  const auto take = [&](auto layout) {
+    of_spots = layout.of_spots, of_blocks = layout.of_blocks, put = layout.put_all;
+  };
   with_channels(target.channels, [&](auto channels) {
     target.is_planar() ? take(Pixels<channels, (channels > 1)>{}) : take(Pixels<channels, false>{});
   });
+}
+
+GPUMESH_FLATTEN void ByteEngine::of_taps(const Batch& target, const Taps& taps, const Points* points,
+                                         int count, uint8_t* pixels) const {
+  Ints blended[Taps::vectors];
+  for (int k = 0; k * lanes < count; ++k) {
+    const Pair rows[] = {taps.corners[k][0], taps.corners[k][1], {taps.signs[k], Ints{}}};
+    blended[k] = blend_colour<4>(Uints(points[k].u), Uints(points[k].v), rows);
+  }
+  put(target, blended, count, pixels);
 }
 
 }  // namespace gpumesh::GPUMESH_ISA

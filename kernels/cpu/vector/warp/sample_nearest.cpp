@@ -9,9 +9,17 @@ template <int size, int moved = size>
 void copy_dense(const uint8_t* origin, const int32_t* offsets, int count, uint8_t* to, int64_t, int64_t) {
   constexpr int group = size <= 4 ? 16 : 4;
   const int32_t* const end = offsets + count;
-  for (; end - offsets >= group + (moved > size); offsets += group, to += group * size)
+  for (; end - offsets >= group + (moved > size); offsets += group, to += group * size) {
+    if constexpr (size == 1 && vector_bytes > 16) {
+      Vector<uint8_t, 16> items{};
 #pragma GCC unroll 16
-    for (int k = 0; k < group; ++k) std::memcpy(to + k * size, origin + offsets[k], moved);
+      for (int k = 0; k < group; ++k) items[k] = origin[offsets[k]];
+      store(to, items);
+    } else {
+#pragma GCC unroll 16
+      for (int k = 0; k < group; ++k) std::memcpy(to + k * size, origin + offsets[k], moved);
+    }
+  }
 #pragma GCC unroll 1
   for (; offsets < end; ++offsets, to += size) std::memcpy(to, origin + *offsets, size);
 }

@@ -1,6 +1,4 @@
 // Every method but `nearest`, in float32. A lane is one pixel.
-#include <cmath>
-
 #include "cpu/vector/warp/sample.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -29,6 +27,22 @@ GPUMESH_INLINE void for_each(const ValueEngine& engine, const Spots* spots, int 
     visit(*spots, fraction(spots->x, mask), fraction(spots->y, mask), x);
 }
 
+// Calls start(u, v, signs) for each vector, and what that returns with tap(x, y) for each channel.
+template <class Start>
+GPUMESH_INLINE void for_each(const ValueEngine& engine, const Taps& taps, const Points* points, int count,
+                             Planes results, Start start) {
+  const uint32_t mask = engine.fraction_mask;
+  const int64_t down = taps.down();
+  for (int k = 0; k * lanes < count; ++k) {
+    const auto blend =
+        start(fraction(Uints(points[k].u), mask), fraction(Uints(points[k].v), mask), taps.signs[k]);
+    for (int c = 0; c < engine.channels; ++c)
+      store(results[c] + k * lanes, blend([=, cell = taps.cell(c, k)](int x, int y) {
+              return load<Floats>(cell + y * down + x * Taps::batch);
+            }));
+  }
+}
+
 template <class Steps>
 GPUMESH_INLINE Ints fetch_signs(const Spots& spots, Steps steps) {
   Pair signs;
@@ -36,7 +50,7 @@ GPUMESH_INLINE Ints fetch_signs(const Spots& spots, Steps steps) {
   return signs.left;
 }
 
-// `ddt` or `bilinear`, at one place in a cell.
+// `ddt` or `bilinear`, at one place in a cell. Without `clamps` the samples are integers, and need no guards.
 template <Method method>
 class Linear {
  public:
@@ -46,34 +60,35 @@ class Linear {
   GPUMESH_INLINE Floats blend(Pair top, Pair bottom) const {
     const Floats p = Floats(top.left), q = Floats(top.right), r = Floats(bottom.left),
                  z = Floats(bottom.right);
-    const Floats value =
-        method == Method::ddt ? on_triangle(p, q, r, z) : BilinearColumn<Floats>(p, q, r, z, u_).at(v_);
-    if (!clamps_) return value;
-    // CornerRange::clamp, with the one-instruction `lesser` and `greater` that its template cannot see.
-    const Floats infinity = constant<Floats>(HUGE_VALF);
-    const Floats least = lesser(p, lesser(q, lesser(r, lesser(z, infinity))));
-    return lesser(greater(p, greater(q, greater(r, greater(z, -infinity)))), greater(least, value));
+    if constexpr (method == Method::bilinear) {
+      const Floats upper = advance(p, u_, q - p), value = advance(upper, v_, advance(r, u_, z - r) - upper);
+      return clamps_ ? clamp(value, p, q, r, z) : value;
+    }
+    // DdtColumn::at, with the triangle chosen first: that halves the work for a lone point.
+    // The two differ in the sign of a zero at most, which is not stored.
+    const Ints is_upper = v_ <= crossing_at(u_, signs_ < 0);
+    const Floats share = v_ - Floats(Ints(constant<Floats>(1)) & ~is_upper);
+    const Floats start = is_upper < 0 ? p : r, end = is_upper < 0 ? q : z;
+    const Floats left = r - p, right = z - q, slope = (is_upper ^ signs_) < 0 ? left : right;
+    const Floats value = advance(advance(start, u_, end - start), share, slope);
+    return clamps_ ? clamp(value, start, q, is_upper < 0 ? r : p, z) : value;
   }
 
  private:
-  // DdtColumn::at, with the triangle chosen first: that halves the work for a lone point.
-  // The two differ in the sign of a zero at most, which is not stored.
-  GPUMESH_INLINE Floats on_triangle(Floats p, Floats q, Floats r, Floats z) const {
-    const Floats crossing = crossing_at(u_, signs_ < 0);
-    const Floats share = v_ <= crossing ? v_ : v_ - 1.0f;
-    const Ints takes_right = v_ <= crossing ? signs_ : ~signs_;
-    const Floats start = v_ <= crossing ? p : r, end = v_ <= crossing ? q : z;
-    const Floats left = r - p, right = z - q;
-    return start + part(u_, end - start) + part(share, takes_right < 0 ? right : left);
+  // A share of 0 ignores the slope.
+  GPUMESH_INLINE Floats advance(Floats start, Floats share, Floats slope) const {
+    if (!clamps_) return start + share * slope;
+#if GPUMESH_VECTOR_BYTES == 64
+    return start + _mm512_maskz_mul_ps(_mm512_cmpneq_ps_mask(share, Floats{}), share, slope);
+#else
+    return start + Floats(Ints(share * slope) & (share != 0.0f));
+#endif
   }
 
-  // As in `advance`, a share of 0 ignores the slope.
-  static GPUMESH_INLINE Floats part(Floats share, Floats slope) {
-#if GPUMESH_VECTOR_BYTES == 64
-    return _mm512_maskz_mul_ps(_mm512_cmpneq_ps_mask(share, Floats{}), share, slope);
-#else
-    return Floats(Ints(share * slope) & (share != 0.0f));
-#endif
+  // CornerRange::clamp. Where `start` is NaN so is the value, so it can stand in for the infinities.
+  static GPUMESH_INLINE Floats clamp(Floats value, Floats start, Floats a, Floats b, Floats c) {
+    const Floats least = lesser(a, lesser(b, lesser(c, start)));
+    return lesser(greater(a, greater(b, greater(c, start))), greater(least, value));
   }
 
   Floats u_, v_;
@@ -86,21 +101,37 @@ template <Method method, int fixed_channels, class Steps>
 GPUMESH_FLATTEN void linear(const ValueEngine& engine, const Spots* run, int count, Planes results) {
   const Steps steps(engine);
   const int channels = engine.channels;
-  const bool clamps = engine.clamps;
-  for_each(engine, run, count, [&](const Spots& spots, Floats u, Floats v, int64_t x) {
-    Pair rows[7] = {};
-    constexpr int64_t down = UsualSteps::down, plane = UsualSteps::plane;
-    // The last is the diagonals, which `bilinear` leaves for the compiler to drop.
-    if constexpr (fixed_channels == 1) fetch(spots, {0, down, -plane}, rows);
-    if constexpr (fixed_channels == 3)
-      fetch(spots, {0, down, plane, plane + down, 2 * plane, 2 * plane + down, -plane}, rows);
-    const Linear<method> formula(
-        u, v, fixed_channels ? rows[2 * fixed_channels].left : fetch_signs(spots, steps), clamps);
-    for (int c = 0; c < (fixed_channels ? fixed_channels : channels); ++c) {
-      if constexpr (!fixed_channels) fetch(spots, {c * steps.plane, c * steps.plane + steps.down}, rows);
-      const Pair* own = fixed_channels ? rows + 2 * c : rows;
-      store(results[c] + x, formula.blend(own[0], own[1]));
-    }
+  const auto blend_all = [&](bool clamps) {
+    for_each(engine, run, count, [&](const Spots& spots, Floats u, Floats v, int64_t x) {
+      Pair rows[7] = {};
+      constexpr int64_t down = UsualSteps::down, plane = UsualSteps::plane;
+      // The last is the diagonals, which `bilinear` leaves for the compiler to drop.
+      if constexpr (fixed_channels == 1) fetch(spots, {0, down, -plane}, rows);
+      if constexpr (fixed_channels == 3)
+        fetch(spots, {0, down, plane, plane + down, 2 * plane, 2 * plane + down, -plane}, rows);
+      const Linear<method> formula(
+          u, v, fixed_channels ? rows[2 * fixed_channels].left : fetch_signs(spots, steps), clamps);
+      for (int c = 0; c < (fixed_channels ? fixed_channels : channels); ++c) {
+        if constexpr (!fixed_channels) fetch(spots, {c * steps.plane, c * steps.plane + steps.down}, rows);
+        const Pair* own = fixed_channels ? rows + 2 * c : rows;
+        store(results[c] + x, formula.blend(own[0], own[1]));
+      }
+    });
+  };
+  // The common cases have a loop for each.
+  if constexpr (method == Method::ddt && fixed_channels)
+    engine.clamps ? blend_all(true) : blend_all(false);
+  else
+    blend_all(engine.clamps);
+}
+
+template <Method method>
+GPUMESH_FLATTEN void linear_taps(const ValueEngine& engine, const Taps& taps, const Points* points, int count,
+                                 Planes results) {
+  for_each(engine, taps, points, count, results, [&](Floats u, Floats v, Ints signs) {
+    return [formula = Linear<method>(u, v, signs, engine.clamps)](auto tap) {
+      return formula.blend({Ints(tap(0, 0)), Ints(tap(1, 0))}, {Ints(tap(0, 1)), Ints(tap(1, 1))});
+    };
   });
 }
 
@@ -129,6 +160,7 @@ GPUMESH_FLATTEN void linear_blocks(const ValueEngine& engine, const Blocks& give
 template <Method method>
 void choose_linear(ValueEngine& engine) {
   const int channels = engine.channels;
+  engine.of_taps = linear_taps<method>;
   engine.of_spots = channels == 1   ? linear<method, 1, UsualSteps>
                     : channels == 3 ? linear<method, 3, UsualSteps>
                                     : linear<method, 0, AnySteps>;
@@ -138,20 +170,47 @@ void choose_linear(ValueEngine& engine) {
 #endif
 }
 
+// Each of these two returns the blend of tap(x, y), where (0, 0) is the cell's top left corner.
+GPUMESH_INLINE auto bicubic_at(Floats u, Floats v, Ints) {
+  return [across = KeysWeights<Floats>(u), down = KeysWeights<Floats>(v)](auto tap) {
+    const auto row = [&](int y) { return across.blend(tap(-1, y), tap(0, y), tap(1, y), tap(2, y)); };
+    return down.blend(row(-1), row(0), row(1), row(2));
+  };
+}
+
+GPUMESH_INLINE auto ddt_cubic_at(Floats u, Floats v, Ints signs) {
+  using Vertex = CubicVertex<Floats>;
+  const Ints falling = cubic_falls(u, signs < 0), a_below = is_a_below(u, v, falling);
+  return [=, weights = CubicWeights<Floats>(u, v, a_below ^ falling, a_below)](auto tap) {
+    const auto vertex = [&](int i, int j) {
+      return Vertex{tap(i, j), five_tap_slope(tap(i - 2, j), tap(i - 1, j), tap(i + 1, j), tap(i + 2, j)),
+                    five_tap_slope(tap(i, j - 2), tap(i, j - 1), tap(i, j + 1), tap(i, j + 2))};
+    };
+    const Vertex p = vertex(0, 0), q = vertex(1, 0), r = vertex(0, 1), z = vertex(1, 1);
+    const Vertex start = either(falling, p, q), end = either(falling, z, r);
+    const Vertex a = either(a_below, either(falling, r, z), either(falling, q, p));
+    return weights.blend(a, either(a_below, end, start), either(a_below, start, end));
+  };
+}
+
+template <auto formula_at>
+GPUMESH_FLATTEN void cubic_taps(const ValueEngine& engine, const Taps& taps, const Points* points, int count,
+                                Planes results) {
+  for_each(engine, taps, points, count, results,
+           [](Floats u, Floats v, Ints signs) { return formula_at(u, v, signs); });
+}
+
 template <class Steps>
 GPUMESH_FLATTEN void bicubic(const ValueEngine& engine, const Spots* run, int count, Planes results) {
   const Steps steps(engine);
   const int channels = engine.channels;
   for_each(engine, run, count, [&](const Spots& spots, Floats u, Floats v, int64_t x) {
-    const KeysWeights<Floats> across(u), down(v);
+    const auto blend = bicubic_at(u, v, Ints{});
     for (int c = 0; c < channels; ++c) {
       const int64_t left = c * steps.plane - 4;
       Ints taps[4][4];
       fetch(spots, {left - steps.down, left, left + steps.down, left + 2 * steps.down}, taps);
-      const auto row = [&](int y) {
-        return across.blend(Floats(taps[y][0]), Floats(taps[y][1]), Floats(taps[y][2]), Floats(taps[y][3]));
-      };
-      store(results[c] + x, down.blend(row(0), row(1), row(2), row(3)));
+      store(results[c] + x, blend([&](int column, int row) { return Floats(taps[row + 1][column + 1]); }));
     }
   });
 }
@@ -168,10 +227,8 @@ template <class Steps>
 GPUMESH_FLATTEN void ddt_cubic(const ValueEngine& engine, const Spots* run, int count, Planes results) {
   const Steps steps(engine);
   const int channels = engine.channels;
-  using Vertex = CubicVertex<Floats>;
   for_each(engine, run, count, [&](const Spots& spots, Floats u, Floats v, int64_t x) {
-    const Ints falling = cubic_falls(u, fetch_signs(spots, steps) < 0), a_below = is_a_below(u, v, falling);
-    const CubicWeights<Floats> weights(u, v, a_below ^ falling, a_below);
+    const auto blend = ddt_cubic_at(u, v, fetch_signs(spots, steps));
     for (int c = 0; c < channels; ++c) {
       const int64_t cell = c * steps.plane, down = steps.down;
       Ints wide[2][4];
@@ -184,14 +241,7 @@ GPUMESH_FLATTEN void ddt_cubic(const ValueEngine& engine, const Spots* run, int 
         if ((row == 0 || row == 1) && column < 2) return Floats(wide[row][column + 2]);
         return Floats(column % 2 ? pairs[row + 2].right : pairs[row + 2].left);
       };
-      const auto vertex = [&](int i, int j) {
-        return Vertex{tap(i, j), five_tap_slope(tap(i - 2, j), tap(i - 1, j), tap(i + 1, j), tap(i + 2, j)),
-                      five_tap_slope(tap(i, j - 2), tap(i, j - 1), tap(i, j + 1), tap(i, j + 2))};
-      };
-      const Vertex p = vertex(0, 0), q = vertex(1, 0), r = vertex(0, 1), z = vertex(1, 1);
-      const Vertex start = either(falling, p, q), end = either(falling, z, r);
-      const Vertex a = either(a_below, either(falling, r, z), either(falling, q, p));
-      store(results[c] + x, weights.blend(a, either(a_below, end, start), either(a_below, start, end)));
+      store(results[c] + x, blend(tap));
     }
   });
 }
@@ -211,8 +261,12 @@ ValueEngine::ValueEngine(const WarpJob& job, Layout layout)
     case Method::nearest: break;  // is CopyEngine's
     case Method::bilinear: choose_linear<Method::bilinear>(*this); break;
     case Method::ddt: choose_linear<Method::ddt>(*this); break;
-    case Method::bicubic: of_spots = is_usual ? bicubic<UsualSteps> : bicubic<AnySteps>; break;
-    case Method::ddt_cubic: of_spots = is_usual ? ddt_cubic<UsualSteps> : ddt_cubic<AnySteps>; break;
+    case Method::bicubic:
+      of_spots = is_usual ? bicubic<UsualSteps> : bicubic<AnySteps>, of_taps = cubic_taps<bicubic_at>;
+      break;
+    case Method::ddt_cubic:
+      of_spots = is_usual ? ddt_cubic<UsualSteps> : ddt_cubic<AnySteps>, of_taps = cubic_taps<ddt_cubic_at>;
+      break;
   }
 }
 

@@ -1,7 +1,7 @@
 // Points of a warp as places in a patch of the source, and the loads that fetch the pixels about them.
 #pragma once
 
-#include "cpu/vector/simd/gather.h"
+#include "cpu/vector/warp/halves.h"
 #include "cpu/warp_job.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -47,15 +47,6 @@ struct Pair {
   Ints left, right;
 };
 
-namespace order {
-
-template <int word>
-constexpr int word_of_pairs(int lane) {
-  return in_block(lane, lane % 2 * 2 + word, lane % 4 / 2);
-}
-
-}  // namespace order
-
 // Loads the 8 bytes at `offset` from each of the addresses from `first` on, for each of the offsets.
 // An address is loaded once and used for all of them.
 template <int count>
@@ -75,25 +66,24 @@ GPUMESH_INLINE void load_pairs(const Spots& spots, int first, const int64_t (&of
   for (int k = 0; k < count; ++k)
     pairs[k] = Floats(_mm512_insertf64x4(_mm512_castpd256_pd512(halves[0][k]), halves[1][k], 1));
 #elif GPUMESH_VECTOR_BYTES == 32
-  for (int k = 0; k < count; ++k)
-    pairs[k] = Floats(_mm256_set_m128d(Two{at(2, k), at(3, k)}, Two{at(0, k), at(1, k)}));
+  // Blends have more ports than shuffles.
+  for (int k = 0; k < count; ++k) {
+    const __m256d late = _mm256_blend_pd(_mm256_set1_pd(at(2, k)), _mm256_set1_pd(at(3, k)), 8);
+    pairs[k] = Floats(_mm256_blend_pd(_mm256_castpd128_pd256(Two{at(0, k), at(1, k)}), late, 12));
+  }
 #else
   for (int k = 0; k < count; ++k) pairs[k] = Floats(Two{at(0, k), at(1, k)});
 #endif
 }
 
 // pairs[k] is the two words at offsets[k] bytes from each lane's cell.
-//
-//   first half of the addresses    l0 r0 l1 r1 | l4 r4 l5 r5        left    l0 l1 l2 l3 | l4 l5 l6 l7
-//   second half                    l2 r2 l3 r3 | l6 r6 l7 r7   ->   right   r0 r1 r2 r3 | r4 r5 r6 r7
 template <int count>
 GPUMESH_INLINE void fetch(const Spots& spots, const int64_t (&offsets)[count], Pair* pairs) {
   Floats first[count], second[count];
   load_pairs(spots, 0, offsets, first);
   load_pairs(spots, lanes / 2, offsets, second);
   for (int k = 0; k < count; ++k)
-    pairs[k] = {Ints(pick<order::word_of_pairs<0>>(first[k], second[k])),
-                Ints(pick<order::word_of_pairs<1>>(first[k], second[k]))};
+    pairs[k] = {Ints(low_words(first[k], second[k])), Ints(high_words(first[k], second[k]))};
 }
 
 // words[k] is the four words at offsets[k] bytes from each lane's cell.

@@ -1,14 +1,13 @@
 // A warp, tile by tile. A tile is halved until the source that it reads fits a patch.
 //
 //   where its points fall     footprint.h for a matrix, locate.h for any map and any border
-//   the pixels about them     patch.h, by way of mosaic.h where the points lie far apart
+//   the pixels about them     patch.h, or taps.h where the points lie far apart
 //   the result                canvas.h, which calls the engines of sample.h
 #include <cmath>
 #include <optional>
 
 #include "cpu/bands.h"
 #include "cpu/vector/warp/canvas.h"
-#include "cpu/vector/warp/mosaic.h"
 #include "cpu/vector/warp/spans.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -62,12 +61,11 @@ class Worker {
       const Point<double> across{corners[1].x - corners[0].x, corners[1].y - corners[0].y},
           down{corners[2].x - corners[0].x, corners[2].y - corners[0].y};
       const double area = std::abs(across.x * down.y - across.y * down.x);
-      if (is_worth_a_patch(area, tile)) {
-        if (fits(footprint.cells, area)) return draw_by_matrix(tile, footprint);
-        // Long rows cost less to start.
-        const auto length = [](Point<double> side) { return std::abs(side.x) + std::abs(side.y); };
-        if (!is_small(tile)) return halve(tile, length(across) > 1.5 * length(down), draw_half);
-      }
+      if (!is_worth_a_patch(area, tile)) return draw_by_taps(tile);
+      if (fits(footprint.cells, area)) return draw_by_matrix(tile, footprint);
+      // Long rows cost less to start.
+      const auto length = [](Point<double> side) { return std::abs(side.x) + std::abs(side.y); };
+      if (!is_small(tile)) return halve(tile, length(across) > 1.5 * length(down), draw_half);
     }
     if (vectors_across(tile) * lanes * tile.height() > most_located)
       return halve(tile, tile.width() > 1.5 * tile.height(), draw_half);
@@ -77,11 +75,10 @@ class Worker {
     draw_located(tile);
   }
 
-  static bool is_small(Box tile) { return tile.width() <= Mosaic::most_points && tile.height() <= 8; }
+  static bool is_small(Box tile) { return tile.width() <= 64 && tile.height() <= 8; }
 
-  // A mosaic stages taps² pixels for each point, at about twice the cost.
   bool is_worth_a_patch(double area, Box tile) const {
-    return is_nearest_ || area <= (2 * patch_.taps * patch_.taps + 8.0) * tile.area();
+    return is_nearest_ || area <= most_waste_ * tile.area();
   }
 
   // `area` is how many of the cells are read.
@@ -286,15 +283,38 @@ class Worker {
     if (cells.width() <= 0) return fill(tile);
     if (is_nearest_) return has_small_offsets(cells) ? copy_located(tile, cells) : copy_one_by_one(tile);
     if (is_worth_a_patch(cells.area(), tile) && fits(cells, cells.area())) return paint_located(tile, cells);
-    if (!is_small(tile))
+    if (!is_small(tile) && (is_worth_a_patch(cells.area(), tile) || is_mostly_dense(tile)))
       return halve(tile, tile.width() > (tile.height() > 8 ? 1.5 * tile.height() : 0),
                    [&](Box half) { draw_located(half); });
-    note_engine("warp_mosaic");
-    if (!mosaic_) mosaic_.emplace(job_, patch_);
-    for (int y = tile.top; y < tile.bottom; ++y) {
-      mosaic_->stage(image_, points(tile.left, y), tile.width(), memory_.spots);
-      paint_row(tile, y, memory_.spots, read_row(tile, y));
+    for (int y = tile.top; y < tile.bottom; ++y) paint_by_taps(tile, y);
+  }
+
+  // Whether a tile whose cells are far apart may owe that to a seam or a few strays, which halving sets apart.
+  bool is_mostly_dense(Box tile) const {
+    if (tile.height() < 2) return false;
+    const int y = tile.top + tile.height() / 2, vectors = vectors_across(tile);
+    const Points *above = points(tile.left, y - 1), *below = points(tile.left, y);
+    int near = 0;
+    for (int k = 0; k < vectors; ++k) {
+      const Floats dx = to_floats(below[k].x - above[k].x), dy = to_floats(below[k].y - above[k].y);
+      near += __builtin_popcount(lane_bits(dx * dx + dy * dy <= float(most_waste_ / 2)));
     }
+    return 4 * near > 3 * vectors * lanes;
+  }
+
+  void draw_by_taps(Box tile) {
+    for (int y = tile.top; y < tile.bottom; ++y) {
+      located_ = {tile.left, y, tile.right, y + 1};
+      locate(job_, {image_, tile.left, y, tile.width()}, memory_.points);
+      paint_by_taps(tile, y);
+    }
+  }
+
+  void paint_by_taps(Box tile, int y) {
+    if (!taps_) note_engine("warp_taps"), taps_.emplace(job_, patch_.before, Patch::holds_bytes(job_));
+    draw_row(tile, y, read_row(tile, y), [&](int first, int count) {
+      canvas_.paint(tile.left + first, y, *taps_, points(tile.left + first, y), count);
+    });
   }
 
   void paint_located(Box tile, Box cells) {
@@ -339,7 +359,9 @@ class Worker {
   const Patch patch_;
   Canvas canvas_;
   const Prefetcher prefetch_target_{job_.target};
-  std::optional<Mosaic> mosaic_;
+  std::optional<Taps> taps_;
+  // Staged pixels for each point, at about which taps become the quicker.
+  const double most_waste_ = job_.sampler.needs_mesh() ? 10 : 6;
   Memory& memory_ = thread_memory<Memory>();
   int64_t image_ = 0;
   Box located_{};  // the tile whose points are in memory
