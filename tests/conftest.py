@@ -15,7 +15,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # Ray lowers its workers' priority, and any other work on the machine then starves them.
-os.environ.setdefault("RAY_worker_niceness", "0")  # noqa: SIM112
+os.environ.setdefault("RAY_worker_niceness", "0")
 
 if os.environ.get("GPUMESH_TEST_GPU") == "simulated" or not gpusim.has_real_gpu():
     gpusim.install()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from math import ceil, gcd, isfinite
+from math import gcd, isfinite
 from struct import Struct
 from typing import Any
 
@@ -12,6 +12,7 @@ from gpumesh._base import checks, memory
 from gpumesh._geometry import horizon, sizes, stretch
 from gpumesh._geometry.lens import Lens
 from gpumesh._images import kinds, samples
+from gpumesh.backends import cpu
 from gpumesh.backends.jobs import (
     COEFFICIENT_BITS,
     MAX_SIDE,
@@ -28,14 +29,16 @@ MOST_SUPERSAMPLING = 16
 _NEGLIGIBLE_STRETCH = 0.01  # so that the rounding of a rotation or of a field asks for no more points
 _FORMS = "a 2×3 or 3×3 matrix, N of them, an (H, W, 2) field, a callable f(x, y) or a Lens"
 FIXED_POINT_REACH = 2.0 ** (63 - COEFFICIENT_BITS) - 2
-_ONE, _FRACTION = 2.0**COEFFICIENT_BITS, (1 << COEFFICIENT_BITS) - 1
-_WELL_WITHIN_REACH = FIXED_POINT_REACH / 2  # so that no rounding can matter
+_FRACTION = (1 << COEFFICIENT_BITS) - 1
 _INT64, _FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
-_pack_affine, _pack_perspective = Struct("6q").pack, Struct("9d").pack
+_PERSPECTIVE = Struct("9d")
 MATRIX_SHAPES = ((2, 3), (3, 3))
 
-# One 2×3 or 3×3 matrix, row by row. Python works on so few numbers many times faster than NumPy.
-Numbers = list[float]
+# (matrices, rows, height, width) -> the bytes of an Affine and of `which_blend`, or None for the general way
+to_fixed_point: Callable[[bytes, int, int, int], tuple[bytes, bytes] | None] = (
+    (lambda *_: None) if cpu.unavailable_reason() else cpu.native.to_fixed_point
+)
+
 Run = tuple[slice, Mapping]  # some images of a batch, and their map
 
 
@@ -91,9 +94,10 @@ class InverseMap:
         """
         own = images if self.count is not None else slice(None)
         if self._matrices is not None:
-            if supersample == 1 and (mapping := _plain_mapping(self._matrices[own], size)):
+            matrices = self._matrices[own]
+            if supersample == 1 and (mapping := plain_mapping(matrices.tobytes(), matrices.shape[1], size)):
                 return [(slice(None), mapping)]
-            return _matrix_runs(self._matrices[own], source, size, supersample)
+            return _matrix_runs(matrices, source, size, supersample)
         if type(self._function) is Lens:
             return [(slice(None), self._function._grid(0.5 / supersample - 0.5, 1 / supersample))]
         if self._function is not None:
@@ -184,11 +188,8 @@ def _matrix_runs(matrices: Array, source: Size, size: Size, supersample: int) ->
 
 
 def one_mapping(matrices: Array, source: Size, size: Size, supersample: int) -> Mapping | None:
-    """What `InverseMap.runs` gives for host matrices, or None unless they are sound and make one run."""
-    if matrices.dtype is not _FLOAT64:
-        with np.errstate(over="ignore"):
-            matrices = matrices.astype(_FLOAT64)
-    if supersample == 1 and (mapping := _plain_mapping(matrices, size)):
+    """What `InverseMap.runs` gives for float64 matrices, or None unless they are sound and make one run."""
+    if supersample == 1 and (mapping := plain_mapping(matrices.tobytes(), matrices.shape[-2], size)):
         return mapping
     if not np.isfinite(matrices).all():
         return None
@@ -196,42 +197,18 @@ def one_mapping(matrices: Array, source: Size, size: Size, supersample: int) -> 
     return runs[0][1] if len(runs) == 1 else None
 
 
-def _plain_mapping(matrices: Array, size: Size) -> Affine | Perspective | None:
-    """What `_matrix_runs` gives without supersampling, sooner; or None if it may take any care."""
-    if 0 < matrices.size <= 9:
-        return of_numbers(matrices.ravel().tolist(), size)
-    if matrices.shape[-2] == 2 and matrices.size:
-        height, width = size
-        # The norm bounds every number, and is the quickest sum that NumPy has.
-        if np.vdot(matrices, matrices) < (_WELL_WITHIN_REACH / (width + height + 1)) ** 2 or (
-            (np.abs(matrices) < _WELL_WITHIN_REACH / 2 / np.array([width, height, 1])).all()
-        ):
-            fixed = np.ceil(matrices * _ONE).astype(_INT64, "C")
-            return Affine(fixed if fixed.ndim == 3 else fixed.reshape(-1, 2, 3))
+def plain_mapping(matrices: bytes, rows: int, size: Size) -> Affine | Perspective | None:
+    """What `_matrix_runs` gives for float64 (N, rows, 3) without supersampling, sooner.
+
+    None if they may need any care.
+    """
+    if found := to_fixed_point(matrices, rows, *size):
+        return Affine(np.ndarray((len(found[1]), 2, 3), _INT64, found[0]))
+    if rows == 3 and len(matrices) == _PERSPECTIVE.size:
+        *_, a, b, c = numbers = _PERSPECTIVE.unpack(matrices)
+        if (a or b) and isfinite(sum(numbers)) and horizon.is_in_front(a, b, c, size):
+            return Perspective(np.ndarray((1, 3, 3), _FLOAT64, matrices))
     return None
-
-
-def of_numbers(numbers: Numbers, size: Size) -> Affine | Perspective | None:
-    """`_plain_mapping` for one matrix."""
-    height, width = size
-    if len(numbers) == 6:
-        a, b, c, d, e, f = numbers
-    else:
-        a, b, c, d, e, f, g, h, i = numbers
-        if g or h or not i:
-            if not isfinite(sum(numbers)) or not horizon.is_in_front(g, h, i, size):
-                return None
-            return Perspective(np.ndarray((1, 3, 3), _FLOAT64, _pack_perspective(*numbers)))
-        if not isfinite(i):
-            return None
-        a, b, c, d, e, f = a / i, b / i, c / i, d / i, e / i, f / i
-    if not (abs(a) + abs(d)) * width + (abs(b) + abs(e)) * height + abs(c) + abs(f) < _WELL_WITHIN_REACH:
-        return None
-    one = _ONE
-    fixed = _pack_affine(
-        ceil(a * one), ceil(b * one), ceil(c * one), ceil(d * one), ceil(e * one), ceil(f * one)
-    )
-    return Affine(np.ndarray((1, 2, 3), _INT64, fixed))
 
 
 def are_copies(coefficients: Array) -> bool:

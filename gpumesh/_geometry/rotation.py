@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumesh._base import checks
-from gpumesh._geometry.maps import Numbers
 from gpumesh._geometry.sizes import rounded_side
 from gpumesh.backends.jobs import MAX_SIDE, Size
 
 Turn = tuple[float, bool, tuple[float, float] | None]  # degrees, expand and center
 
+_pack = Struct("6d").pack
 # What each term of the two series is divided by, from the last term to the first.
 _DIVISORS = [(float(n * (n - 1)), float(n * (n + 1))) for n in range(20, 0, -2)]
 
@@ -37,14 +38,18 @@ def rotation_map(
         checks.integer("shape's height", height, 1, MAX_SIDE),
         checks.integer("shape's width", width, 1, MAX_SIDE),
     )
-    numbers, size = rotation(source, *check_turn(degrees, expand, center))
-    return np.array([numbers[:3], numbers[3:]]), size
+    matrix, size = rotation(source, *check_turn(degrees, expand, center))
+    return as_array(matrix).copy(), size
+
+
+def as_array(matrix: bytes) -> NDArray[np.float64]:
+    return np.frombuffer(matrix).reshape(2, 3)
 
 
 def rotation(
     source: Size, degrees: float, expand: bool, center: tuple[float, float] | None
-) -> tuple[Numbers, Size]:
-    """The inverse map of an anticlockwise turn, and the target's size."""
+) -> tuple[bytes, Size]:
+    """The inverse map of an anticlockwise turn, as the bytes of float64 (2, 3), and the target's size."""
     height, width = size = source
     cos, sin = _cos_sin(degrees)
     pivot = landing = ((width - 1) / 2, (height - 1) / 2)
@@ -55,7 +60,7 @@ def rotation(
     elif center is not None:
         pivot = landing = center
     x, y = landing
-    return [cos, -sin, pivot[0] - (cos * x - sin * y), sin, cos, pivot[1] - (sin * x + cos * y)], size
+    return _pack(cos, -sin, pivot[0] - (cos * x - sin * y), sin, cos, pivot[1] - (sin * x + cos * y)), size
 
 
 def _cos_sin(degrees: float) -> tuple[float, float]:

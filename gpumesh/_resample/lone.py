@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gpumesh import backends
 from gpumesh._geometry import maps, rotation, sizes
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images.samples import SAMPLE_TYPES
 from gpumesh._resample.options import Options
 from gpumesh.backends import cpu
-from gpumesh.backends.jobs import BORDERS, Affine, Array, Grid, Sampler, Size
+from gpumesh.backends.jobs import BORDERS, Affine, Array, Grid, Mapping, Sampler, Size
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.recording import current
 
@@ -64,23 +63,21 @@ def warp(image: Array, matrix: Any, shape: object, border: object, fill: object,
     ):
         return None
     size = image.shape[:2] if shape is None else sizes.target_size(image.shape[:2], shape)
-    return _under(image, matrix.ravel().tolist(), size, border, fill, sampler)
+    mapping = maps.plain_mapping(matrix.astype(float, copy=False).tobytes(), len(matrix), size)
+    return _under(image, mapping, size, border, fill, sampler)
 
 
 def rotate(image: Array, turn: rotation.Turn, border: object, fill: object, sampler: Sampler) -> Array:
-    numbers, size = rotation.rotation(image.shape[:2], *turn)
-    return _under(image, numbers, size, border, fill, sampler)
+    matrix, size = rotation.rotation(image.shape[:2], *turn)
+    return _under(image, maps.plain_mapping(matrix, 2, size), size, border, fill, sampler)
 
 
 def _under(
-    image: Array, numbers: maps.Numbers, size: Size, border: object, fill: object, sampler: Sampler
+    image: Array, mapping: Mapping | None, size: Size, border: object, fill: object, sampler: Sampler
 ) -> Array:
     """For one matrix that is no mere copy."""
     if not (type(border) is str and border in BORDERS and type(fill) is int and 0 <= fill <= 255):
         return None
-    if border == "wrap" and not backends.named("cpu").wraps:
-        return None
-    mapping = maps.of_numbers(numbers, size)
     if not mapping or (type(mapping) is Affine and maps.are_copies(mapping.coefficients)):
         return None
     if (result := _small(image, size)) is not None:

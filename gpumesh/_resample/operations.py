@@ -8,12 +8,12 @@ import numpy as np
 
 from gpumesh._base import checks
 from gpumesh._geometry import maps, placement, rotation, sizes
-from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, Numbers, equal_runs
+from gpumesh._geometry.maps import MOST_SUPERSAMPLING, InverseMap, equal_runs
 from gpumesh._geometry.placement import Placement
 from gpumesh._geometry.sizes import Framing
 from gpumesh._images import kinds
 from gpumesh._resample import stages
-from gpumesh._resample.remapping import Frame
+from gpumesh._resample.remapping import Frame, Matrices
 from gpumesh.backends.jobs import (
     BORDERS,
     COEFFICIENT_BITS,
@@ -277,8 +277,8 @@ class Warp(_UnderAMap):
     def can_remap(self, is_one_size: bool) -> bool:
         return self._ignores_values
 
-    def remap(self, matrices: Array, source: Size, size: Size, supersample: int) -> Mapping | None:
-        return maps.one_mapping(matrices, source, size, supersample)
+    def remap(self, matrices: Matrices, source: Size, size: Size) -> Matrices | None:
+        return matrices
 
 
 class Rotate(_UnderAMap):
@@ -294,7 +294,7 @@ class Rotate(_UnderAMap):
     ) -> None:
         super().__init__(border, fill, supersample, method)
         self._turn = rotation.check_turn(degrees, expand, center)
-        self._turned: dict[Size, tuple[Numbers, Size]] = {}  # by the source's size
+        self._turned: dict[Size, tuple[bytes, Size]] = {}  # by the source's size
 
     def check_count(self, total: int) -> None:
         """One turn serves any number."""
@@ -304,21 +304,17 @@ class Rotate(_UnderAMap):
         return turned[1]
 
     def jobs(self, job: Job, images: slice, blends: bool) -> list[Job]:
-        numbers, size = self._turned[job.source.shape[1:3]]
-        if self._side == 1 and (mapping := maps.of_numbers(numbers, size)):
+        matrix, size = self._turned[job.source.shape[1:3]]
+        if self._side == 1 and (mapping := maps.plain_mapping(matrix, 2, size)):
             return [self._under(job, mapping, 1)]
-        return self._mapped(job, InverseMap(np.reshape(numbers, (2, 3))), images)
+        return self._mapped(job, InverseMap(rotation.as_array(matrix)), images)
 
     def can_remap(self, is_one_size: bool) -> bool:
         return self._ignores_values and is_one_size
 
-    def remap(self, degrees: float, source: Size, size: Size, supersample: int) -> Mapping | None:
+    def remap(self, degrees: float, source: Size, size: Size) -> Matrices | None:
         if not math.isfinite(degrees):
             return None
         _, expand, center = self._turn
-        numbers, turned = rotation.rotation(source, degrees, expand, center)
-        if turned != size:
-            return None
-        if supersample == 1:
-            return maps.of_numbers(numbers, size)
-        return maps.one_mapping(np.reshape(numbers, (2, 3)), source, size, supersample)
+        matrix, turned = rotation.rotation(source, degrees, expand, center)
+        return (matrix, 2) if turned == size else None

@@ -17,7 +17,6 @@ from gpumesh._base import spans
 from gpumesh._images import forms, kinds
 from gpumesh._images.forms import Form, Formless, Library
 from gpumesh._resample.remapping import Remapper, Variable
-from gpumesh.backends.jobs import Array
 from gpumesh.backends.recording import Recording, Region, current
 
 MOST_PLANS, MOST_BYTES = 1024, 32 << 20
@@ -101,7 +100,7 @@ class Plan:
                 return False
         return not spans.sides_meet(spans.placed(addresses, self._extents), self._source_count)
 
-    def run(self, arrays: list[Any], out: Any, matrices: Array) -> Any:
+    def run(self, arrays: list[Any], out: Any, matrices: bytes | None) -> Any:
         """The call's result, or None if it must take the general way."""
         if out is not None or self._ties:
             addresses = arrays if type(arrays[0]) is int else forms.addresses(arrays)
@@ -285,10 +284,9 @@ def _record(
     return result
 
 
-def _follows(matrices: Array, recording: Recording, found: set[int]) -> bool:
+def _follows(matrices: bytes, recording: Recording, found: set[int]) -> bool:
     """Whether the recorded kernels were given these matrices as they are."""
-    words = matrices.tobytes()
     for part, first in recording.matrices:
-        if first not in found or words[8 * first :][: part.nbytes] != part.tobytes():
+        if first not in found or matrices[8 * first :][: part.nbytes] != part.tobytes():
             return False
     return bool(recording.matrices)

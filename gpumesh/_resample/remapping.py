@@ -4,15 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpumesh._geometry import maps
 from gpumesh._geometry.lens import Lens
-from gpumesh._geometry.maps import MATRIX_SHAPES, are_copies, which_blend
 from gpumesh._images import kinds
 from gpumesh._images.forms import Formless
-from gpumesh.backends.jobs import Affine, Array, Size
+from gpumesh.backends.jobs import Affine, Perspective, Size
 from gpumesh.backends.recording import Recording
 
 _MOST_WORDS = 1 << 16
+_FLOAT64 = np.dtype(np.float64)
 
+Matrices = tuple[bytes, int]  # float64 (N, rows, 3), and rows
 # (what goes into the plan's key; the value to remap, or None; its identity; a device field, or None)
 Variable = tuple[Any, Any, Any, Any]
 
@@ -31,9 +33,13 @@ def read_inverse_map(given: Any) -> Variable:
             given = np.asarray(given)
         except (TypeError, ValueError, RuntimeError):
             raise Formless from None
-    if given.shape[-2:] not in MATRIX_SHAPES or given.dtype.kind not in "iuf" or given.size > _MOST_WORDS:
+    shape = given.shape
+    if shape[-2:] not in maps.MATRIX_SHAPES or given.dtype.kind not in "iuf" or given.size > _MOST_WORDS:
         raise Formless
-    return (given.shape, given.dtype), given, given.tobytes(), None
+    if given.dtype is not _FLOAT64:
+        with np.errstate(over="ignore"):
+            given = given.astype(_FLOAT64)
+    return shape, (data := given.tobytes(), shape[-2]), data, None
 
 
 def read_degrees(given: Any) -> Variable:
@@ -69,21 +75,28 @@ class Remapper:
         self._frame: Frame | None = None
         self._is_one_size = len(set(frames)) == 1
         self._splits_copies = recording.splits_copies or len(frames) > 1
-        self.last: tuple[Any, Any, Array] = (None, None, None)  # an identity, its plan and its matrices
+        # An identity, its plan and its matrices.
+        self.last: tuple[Any, Any, bytes | None] = (None, None, None)
         if frames and frames[0].operation.can_remap(self._is_one_size):
             largest = max([frame.size[0] for frame in frames]), max([frame.size[1] for frame in frames])
             self._frame = frames[0]._replace(size=largest)
 
-    def remap(self, value: Any, identity: Any) -> tuple[Any, Array]:
+    def remap(self, value: Any, identity: Any) -> tuple[Any, bytes | None]:
         """The name of the plan, and its matrices, or None for a plan that has its own."""
         if self._frame is None:
             return identity, None
         operation, source, size, supersample = self._frame
-        mapping = operation.remap(value, source, size, supersample)
-        if type(mapping) is not Affine:
-            # The side of a horizon that is shown depends on the sizes.
-            return (("perspective",), mapping[0]) if mapping and self._is_one_size else (identity, None)
-        coefficients = mapping.coefficients
-        if len(coefficients) > 1 and self._splits_copies:
-            return ("affine", which_blend(coefficients).tobytes()), coefficients
-        return ("affine", are_copies(coefficients)), coefficients
+        if not (matrices := operation.remap(value, source, size)):
+            return identity, None
+        data, rows = matrices
+        if supersample == 1 and (found := maps.to_fixed_point(data, rows, size[0], size[1])):
+            fixed, blends = found
+        else:
+            mapping = maps.one_mapping(np.frombuffer(data).reshape(-1, rows, 3), source, size, supersample)
+            if type(mapping) is not Affine:
+                # The side of a horizon that is shown depends on the sizes.
+                if type(mapping) is not Perspective or not self._is_one_size:
+                    return identity, None
+                return ("perspective",), mapping.matrices.tobytes()
+            fixed, blends = mapping.coefficients.tobytes(), maps.which_blend(mapping.coefficients).tobytes()
+        return ("affine", blends if self._splits_copies else 1 in blends), fixed

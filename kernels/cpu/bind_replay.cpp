@@ -12,9 +12,10 @@ struct ArrayHead {
   uint8_t* data;
 };
 
-// Of an integer, or of a NumPy array. Nothing else may be given.
+// Of an integer, bytes or a NumPy array. Nothing else may be given.
 uintptr_t address_of(nb::handle place) {
   if (PyLong_Check(place.ptr())) return nb::cast<uintptr_t>(place);
+  if (PyBytes_Check(place.ptr())) return reinterpret_cast<uintptr_t>(PyBytes_AsString(place.ptr()));
   return reinterpret_cast<uintptr_t>(reinterpret_cast<ArrayHead*>(place.ptr())->data);
 }
 

@@ -116,12 +116,14 @@ def test_the_quick_way_to_a_mapping_agrees_with_the_general_one():
     for seed in range(600):
         given = (noise((seed % 3 + 1, 2 + seed // 300, 3), np.float64, seed) - 0.5) * 10.0 ** (seed % 9)
         given[:, 2:, :2] *= seed % 5 / 100
-        given = (given[0] if seed % 2 else given).astype([np.float64, np.float32, np.int32][seed % 7 % 3])
+        given = given.round() if seed % 7 == 0 else given
         runs = maps._matrix_runs(given, (9, 9), (30, 40), 1)
         quick = maps.one_mapping(given, (9, 9), (30, 40), 1)
         assert (quick is None) == (len(runs) > 1)
         if quick:
             assert_same_bytes(quick[0], runs[0][1][0])
+        if found := maps.to_fixed_point(given.tobytes(), given.shape[1], 30, 40):
+            assert found[1] == maps.which_blend(runs[0][1][0]).tobytes()
 
 
 def test_a_busy_device_gets_each_calls_own_matrices(simulator):

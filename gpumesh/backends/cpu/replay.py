@@ -11,7 +11,10 @@ _STEP_BYTES = 1024  # about what the compiled module keeps for a step
 
 
 class Replay:
-    """Made before the call, and `stop`ped after it. `run(arrays, matrices)` takes arrays or addresses."""
+    """Made before the call, and `stop`ped after it.
+
+    `run(arrays, matrices)` takes arrays or addresses, and the bytes of the matrices or None.
+    """
 
     def __init__(self) -> None:
         self._compiled = native.Replay()

@@ -87,7 +87,7 @@ class _Desk:
         self.row = bytearray(row)
         self.words = memoryview(self.row).cast("Q")
         self.addresses: list[int] = []  # those that the words hold, as with the matrices
-        self.matrices: Array = None
+        self.matrices: bytes | None = None
         self.sent = bytearray()  # the uploads as the device has them
         self.on_device: tuple[Any, int] = (None, 0)
         self.pointers: list[tuple[list[Any], int, int]] = []  # (arguments, one of them, its word)
@@ -160,7 +160,7 @@ class Replay:
         self.nbytes = 8 * len(words.row) + sum([array.nbytes for array in self._constants])
         return True
 
-    def run(self, addresses: list[int], matrices: Array) -> bool:
+    def run(self, addresses: list[int], matrices: bytes | None) -> bool:
         """False, with nothing done, under a capture that a graph could not replay."""
         if _current_device() != self._device:
             with cupy.cuda.Device(self._device):
@@ -189,8 +189,8 @@ class Replay:
                 words[place] = addresses[array] + offset
             for arguments, index, place in desk.pointers:
                 arguments[index] = np.uint64(words[place])
-        if matrices is not desk.matrices:
-            desk.matrices, given = matrices, memoryview(matrices.tobytes()).cast("Q")
+        if matrices and matrices is not desk.matrices:
+            desk.matrices, given = matrices, memoryview(matrices).cast("Q")
             for place, first, count in self._matrix_runs:
                 words[place : place + count] = given[first : first + count]
         if self._upload_bytes and (unsent := desk.row[: self._upload_bytes]) != desk.sent:
