@@ -246,7 +246,7 @@ def _record(
         replay = library.replay(place)
     except Formless:
         return work()
-    recording = current.recording = Recording()
+    recording = current.recording = Recording(replay.stop)
     try:
         result = work()
     finally:

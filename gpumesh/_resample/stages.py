@@ -7,27 +7,26 @@ import numpy as np
 from gpumesh._geometry import maps, sizes
 from gpumesh._images import kinds, samples
 from gpumesh._resample import refined
-from gpumesh.backends.jobs import COEFFICIENT_BITS, Affine, Array, Grid, Job, Sampler
+from gpumesh._resample.copying import as_bits, with_margins
+from gpumesh.backends.jobs import Affine, Array, Grid, Job, Sampler, is_host
 from gpumesh.backends.methods import METHODS
 from gpumesh.backends.protocol import Backend, Stage, sample
 from gpumesh.backends.recording import spoil
 
 _FLOAT32 = np.dtype(np.float32)
-_UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
-# From a source with a margin of REACH pixels to the source itself.
-_INSET = Affine(np.array([[[1, 0, -sizes.REACH], [0, 1, -sizes.REACH]]], np.int64) << COEFFICIENT_BITS)
+_BAND_PIXELS = 1 << 16
 
 
 def resize(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     """Each job's geometry is its Steps, and its source is cropped as they say."""
     if not METHODS[sampler.method].blends:
-        jobs, sampler = _as_bits(jobs, sampler)
+        jobs, sampler = as_bits(jobs, sampler)
     backend.run(jobs, lambda placed: _resize(placed, sampler, backend))
 
 
 def warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     if not METHODS[sampler.method].blends:
-        jobs, sampler = _as_bits(jobs, sampler)
+        jobs, sampler = as_bits(jobs, sampler)
     backend.run(jobs, lambda placed: _warp(placed, sampler, backend))
 
 
@@ -45,7 +44,7 @@ def _resize(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
     for job in jobs:
         (others if job.geometry.shrinking or job.geometry.grid else copies).append(job)
     if copies:
-        backend.resize(*_as_bits([job._replace(geometry=sizes.IDENTITY) for job in copies], sampler))
+        backend.resize(*as_bits([job._replace(geometry=sizes.IDENTITY) for job in copies], sampler))
     if others:
         _natively(others, sampler, backend, "resize", _shrink_and_sample)
 
@@ -79,14 +78,18 @@ def _warp(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
             groups.setdefault((type(part.geometry), is_copy), []).append(part)
     for (_, is_copy), group in groups.items():
         if is_copy or not METHODS[sampler.method].blends:
-            backend.warp(*_as_bits(group, sampler))
+            backend.warp(*as_bits(group, sampler))
         else:
             _blend(group, sampler, backend)
 
 
 def _blend(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
-    if sampler.border == "wrap" and (METHODS[sampler.method].is_composite or not backend.wraps):
-        jobs, sampler = _with_margins(jobs, sampler, backend), sampler._replace(margin=sizes.REACH)
+    wraps = sampler.method == "refined" if METHODS[sampler.method].is_composite else backend.wraps
+    if sampler.border == "wrap" and not wraps:
+        parts = [(job.source, range(job.source.shape[1]), range(job.source.shape[2])) for job in jobs]
+        sources = with_margins(parts, sampler, backend)
+        jobs = [Job(source, job.target, job.geometry) for source, job in zip(sources, jobs, strict=True)]
+        sampler = sampler._replace(margin=sizes.REACH)
     _natively(jobs, sampler, backend, "warp", _sample)
     if sampler.fill.dtype.char == "d":
         _restore_fill(jobs, sampler.fill)
@@ -108,25 +111,17 @@ def copies_exactly(dtype: np.dtype, sampler: Sampler) -> bool:
     return dtype.kind == "u" and not sampler.opaque and not METHODS[sampler.method].is_composite
 
 
-def _with_margins(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> list[Job]:
-    """Sources that go on from their other side, so that no method needs to know of the seam."""
-    copies = []
-    for job in jobs:
-        count, height, width, channels = job.source.shape
-        shape = (count, height + 2 * sizes.REACH, width + 2 * sizes.REACH, channels)
-        copies.append(Job(job.source, backend.empty(shape, job.source.dtype), _INSET))
-    backend.warp(*_as_bits(copies, sampler))
-    return [Job(copy.target, job.target, job.geometry) for copy, job in zip(copies, jobs, strict=True)]
-
-
 def _restore_fill(jobs: Sequence[Job], fill: Array) -> None:
     """Blends are worked in float32, and would round a float64 fill, which programs compare with."""
     with np.errstate(over="ignore"):
         rounded = fill.astype(_FLOAT32).astype(np.float64)
     for channel in np.flatnonzero((rounded != fill) & (fill == fill)):
         for job in jobs:
-            plane = job.target[..., channel]
-            kinds.assign(plane, np.where(plane == rounded[channel], fill[channel], plane))
+            count, height, width, _ = job.target.shape
+            step = max(1, _BAND_PIXELS // (count * width)) if is_host(job.target) else height
+            for top in range(0, height, step):
+                band = job.target[:, top : top + step, :, channel]
+                kinds.assign(band, np.where(band == rounded[channel], fill[channel], band))
 
 
 def _sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
@@ -143,14 +138,6 @@ def _sample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
         erd.resample(jobs, sampler, backend)
     else:
         raise NotImplementedError(f"no module builds the method {sampler.method!r}")
-
-
-def _as_bits(jobs: Sequence[Job], sampler: Sampler) -> tuple[list[Job], Sampler]:
-    """The same work for `nearest`, which only moves bits. A wide sample becomes several channels."""
-    bits = _UNSIGNED[min(jobs[0].source.dtype.alignment, 8)]
-    fill = None if sampler.fill is None else sampler.fill.view(bits)
-    jobs = [Job(job.source.view(bits), job.target.view(bits), job.geometry) for job in jobs]
-    return jobs, Sampler("nearest", border=sampler.border, fill=fill)
 
 
 def _natively(

@@ -5,7 +5,7 @@ Whatever touches the call's arrays otherwise than by a kernel, or reads their sa
 
 import itertools
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +30,8 @@ class Launch(NamedTuple):
 class Recording:
     """It keeps all that it notes alive, so that no address stands for two things."""
 
-    def __init__(self) -> None:
+    def __init__(self, stop_backend: Callable[[], None]) -> None:
+        self.stop_backend = stop_backend  # whose own notes keep arrays alive too
         self.is_spoilt = False
         self.launches: list[Launch] = []
         self.uploads: list[tuple[Array, Array]] = []  # (on the host, on the device)
@@ -72,6 +73,8 @@ current = _Current()
 
 def spoil() -> None:
     if recording := current.recording:
+        if not recording.is_spoilt:
+            recording.stop_backend()
         recording.is_spoilt = True
         recording.temporaries.clear()
         recording.uploads.clear()

@@ -7,7 +7,8 @@ import pytest
 from support.images import assert_same_bytes, noise
 
 import gpumesh as gm
-from gpumesh._resample import refined
+from gpumesh._resample import plans, refined
+from gpumesh.backends.jobs import BORDERS
 
 
 def zoom(scale, x=0.0, y=0.0, degrees=0.0):
@@ -68,14 +69,16 @@ def uncut(job, schedule, sampler, most):
     """The whole of each mesh, but for a target that is a window of the last."""
     if schedule.is_direct:
         return [refined.pieces._cropped(job, schedule, sampler)]
-    return [refined.pieces._reading(job, schedule, *map(range, job.source.shape[1:3]))]
+    return [refined.pieces._reading(job, schedule, sampler, *map(range, job.source.shape[1:3]))]
 
 
 def whole_and_in_pieces(monkeypatch, call):
     with monkeypatch.context() as patch:
         patch.setattr(refined.pieces, "cut", uncut)
         whole = call()
-    monkeypatch.setitem(refined._BUDGETS, "cpu", 20_000)
+    plans.cache.clear()  # or the first call's plan would be replayed
+    monkeypatch.setitem(refined._BUDGETS, "cpu", 20_000 // gm.get_num_threads())
+    monkeypatch.setattr(refined.pieces, "_HELD_WHOLE", 2)
     return whole, call()
 
 
@@ -87,8 +90,8 @@ def test_resizing_in_pieces(monkeypatch, scale, rule):
     assert_same_bytes(*whole_and_in_pieces(monkeypatch, lambda: gm.resize(batch, **options)))
 
 
-@pytest.mark.parametrize("border", ["constant", "edge", "reflect"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("border", BORDERS)
+@pytest.mark.parametrize("seed", range(8))
 def test_warping_in_pieces(monkeypatch, border, seed):
     random = np.random.default_rng(seed)
     image = noise((150, 130), np.float32)
@@ -96,6 +99,41 @@ def test_warping_in_pieces(monkeypatch, border, seed):
     options = {"border": border, "supersample": 1 + seed % 2, "method": "refined", "backend": "cpu"}
     assert_same_bytes(
         *whole_and_in_pieces(monkeypatch, lambda: gm.warp(image, matrix, (130, 170), **options))
+    )
+
+
+def wavy(shape, dtype=np.float32):
+    y, x = np.indices(shape, dtype)
+    return np.dstack([1.1 * x + 5 * np.sin(y / 9) - 9, 0.9 * y + 4 * np.cos(x / 7) + 3])
+
+
+def holed():
+    field = wavy((130, 170))
+    field[40:80, :50], field[3, 3], field[120, 160, 0] = np.nan, np.inf, -1e30
+    return field
+
+
+TILT = np.array([[0.9, 0.1, -6.3], [-0.05, 1.1, 9.1], [4e-4, 1e-3, 1]])
+CURVED = {
+    "perspective": TILT,
+    "horizon": np.array([[0.1, 0.3, -9], [0, 0.9, -19], [1e-4, 5e-3, -0.1]]),
+    "a perspective for each": np.array([TILT, TILT @ np.diag([0.8, 0.5, 1])]),
+    "lens": gm.Lens((70, 60), 50, 2),
+    "field": wavy((130, 170)),
+    "float64 field": wavy((130, 170), np.float64) - 40,
+    "holes": holed(),
+    "a field for each": np.array([wavy((130, 170)), noise((130, 170, 2), np.float32) * 130]),
+}
+
+
+@pytest.mark.parametrize("border", BORDERS)
+@pytest.mark.parametrize("name", CURVED)
+def test_curved_maps_in_pieces(monkeypatch, border, name):
+    batch = noise((2, 150, 130, 1), np.float32)
+    supersample = 1 + (border == "edge")
+    options = {"border": border, "supersample": supersample, "method": "refined", "backend": "cpu"}
+    assert_same_bytes(
+        *whole_and_in_pieces(monkeypatch, lambda: gm.warp(batch, CURVED[name], (130, 170), **options))
     )
 
 
@@ -108,10 +146,25 @@ def peak_bytes(call):
         tracemalloc.stop()
 
 
-def test_a_view_of_a_huge_image_refines_only_what_it_shows():
+@pytest.mark.parametrize("border", ["constant", "wrap"])
+@pytest.mark.parametrize("tilt", [0, 1e-7])
+def test_a_view_of_a_huge_image_refines_only_what_it_shows(border, tilt):
     huge = np.broadcast_to(noise((1, 50_000, 3)), (50_000, 50_000, 3))
-    matrix = zoom(4, 31_000, 42_000, 30)
-    assert peak_bytes(lambda: gm.warp(huge, matrix, (64, 64), method="refined", backend="cpu")) < 1 << 20
+    matrix = np.vstack([zoom(4, 31_000, 49_990, 30), [tilt, 0, 1]])
+    options = {"border": border, "method": "refined", "backend": "cpu"}
+    assert peak_bytes(lambda: gm.warp(huge, matrix, (64, 64), **options)) < 1 << 20
+
+
+@pytest.mark.parametrize("border", ["constant", "wrap"])
+@pytest.mark.parametrize("kind", ["affine", "perspective", "field"])
+def test_no_warp_holds_a_whole_mesh_nor_a_whole_plane(monkeypatch, border, kind):
+    monkeypatch.setitem(refined._BUDGETS, "cpu", (1 << 18) // gm.get_num_threads())
+    image, out = noise((600, 600), np.float64), np.empty((600, 600))
+    inverse = {"affine": zoom(1, 90, -70, 20), "perspective": TILT, "field": wavy(out.shape)}[kind]
+    options = {"border": border, "fill": 0.1, "method": "refined", "backend": "cpu"}
+    refined.table("gentle"), refined.table("sampled")  # loading them takes more
+    assert peak_bytes(lambda: gm.warp(image, inverse, out=out, **options)) < image.nbytes / 3
+    assert (out == 0.1).any() == (border == "constant")
 
 
 @pytest.mark.parametrize("scale", [1.25, 2, 2.5, 3, 4])
