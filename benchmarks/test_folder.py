@@ -81,7 +81,7 @@ def test_speed(race, tables, tmp_path, threads, kind):
         assert getattr(ours, "quantization", None) == getattr(theirs, "quantization", None)
         assert_resembles(np.asarray(ours), np.asarray(theirs))
     sizes = {f"{name}, MB": megabytes(results / f"{number}") for number, name in enumerate(contenders)}
-    times = race(contenders, rounds=2)
+    times = race(contenders, rounds=5)
     shutil.rmtree(results)
     rates = {f"{name}, files/s": 1000 * count / time for name, time in times.items()}
     row = {"At ×2": f"{count:,} {kind}, {width}×{height}", **rates}

@@ -30,7 +30,7 @@ def test_fit_mesh(race, tables, threads):
         for size, image in (("small", small), ("large", large)):
             contenders[name, size] = lambda image=image, options=options: gm.fit_mesh(image, **options)
     points = np.random.default_rng(0).random(mesh.points.shape)
-    times = race({**contenders, "peer": lambda: Delaunay(points)}, rounds=2)
+    times = race({**contenders, "peer": lambda: Delaunay(points)}, rounds=3)
     for name in METHODS:
         row = {
             "Method": name,
