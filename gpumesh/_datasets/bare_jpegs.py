@@ -24,11 +24,8 @@ _PIXELS_TOGETHER = 1 << 18
 def are_possible(recipe: Recipe, options: FileOptions) -> bool:
     """The methods that are left out take so long that nothing would be gained."""
     stays_jpeg = options.format is None or format_named(options.format).name == "jpeg"
-    is_plain = (recipe.only, options.nodata, options.effort) == (
-        None,
-        None,
-        1,
-    ) and recipe.settings.fit != "contain"
+    is_plain = recipe.only is None and options.nodata is None and options.effort == 1
+    is_plain = is_plain and recipe.settings.fit != "contain"
     return stays_jpeg and is_plain and not METHODS[recipe.settings.method].is_composite
 
 
@@ -39,9 +36,8 @@ def converted(files: list[bytes], recipe: Recipe, options: FileOptions) -> list[
         for index, image in enumerate(map(Bare.of, files)):
             if image and (pixels := image.size[0] * image.size[1]) <= options.max_pixels:
                 rows, columns = recipe.placement(image.size)[0].size
-                if (pixels := max(pixels, rows * columns)) <= _MOST_PIXELS and max(
-                    rows, columns
-                ) <= _LONGEST_SIDE:
+                pixels = max(pixels, rows * columns)
+                if pixels <= _MOST_PIXELS and max(rows, columns) <= _LONGEST_SIDE:
                     chosen.append((index, image, pixels))
     for some in batched(chosen, lambda each: each[2], most_items=len(files), most_weight=_PIXELS_TOGETHER):
         with contextlib.suppress(Exception):  # the long way finds the file that is to blame

@@ -133,11 +133,14 @@ class _Process:
         with contextlib.suppress(BrokenPipeError):  # the answer that does not come will tell
             _send(self._requests, message)
 
-    def stop(self) -> None:
+    def kill(self) -> None:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(self._id, signal.SIGKILL)
+
+    def wait(self) -> None:
         os.close(self._requests)
         os.close(self.answers)
-        with contextlib.suppress(ProcessLookupError, ChildProcessError):
-            os.kill(self._id, signal.SIGKILL)
+        with contextlib.suppress(ChildProcessError):
             self._spawned.wait() if self._spawned else os.waitpid(self._id, 0)
 
 
@@ -154,14 +157,16 @@ class _Pool:
         self._processes.append(process := _Process(self._worker))
         self._selector.register(process.answers, selectors.EVENT_READ, process)
 
-    def _remove(self, process: _Process) -> None:
-        self._processes.remove(process)
-        self._selector.unregister(process.answers)
-        process.stop()
+    def _remove(self, *processes: _Process) -> None:
+        for process in processes:  # so that they all end at the same time
+            process.kill()
+        for process in processes:
+            self._processes.remove(process)
+            self._selector.unregister(process.answers)
+            process.wait()
 
     def close(self) -> None:
-        for process in self._processes[:]:
-            self._remove(process)
+        self._remove(*self._processes)
         self._selector.close()
 
     def _feed(self) -> bool:
