@@ -1,7 +1,5 @@
 """Draws the pictures of interpolants.md, and prints its table."""
 
-import timeit
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,13 +46,10 @@ def print_table(photo, mesh):
     points = np.random.default_rng(0).random((1000, 2)) * 399
     surface = gm.Mesh.from_points(points, waves(*points.T), (400, 400))
     truth = waves(*np.mgrid[:400, :400][::-1])
-    gm.set_num_threads(2)
     for name in INTERPOLANTS:
-        draw = partial(mesh.render, interpolant=name, backend="cpu")
         error = np.nanmean((surface.render(interpolant=name, supersample=1, fill=np.nan) - truth) ** 2)
-        seconds = min(timeit.repeat(draw, number=1, repeat=5))
-        psnr = gm.metrics.psnr(photo, draw())
-        print(f"| `{name}` | {psnr:.2f} dB | {seconds * 1000:.0f} ms | {-10 * np.log10(error):.1f} dB |")
+        psnr = gm.metrics.psnr(photo, mesh.render(interpolant=name))
+        print(f"| `{name}` | {psnr:.2f} dB | {-10 * np.log10(error):.1f} dB |")
 
 
 def main():
