@@ -71,9 +71,15 @@ def test_nearest_pads_by_more_than_the_image(shape, backend):
 
 def check_wrap(backend, name, dtype, settings):
     refinement = settings.get("refinement", 1)
-    source = padded(noise((2, 6 * refinement, 11 * refinement, 3), dtype), settings["margin"] * refinement)
-    results = [warp(each, source, MAPS[name], border="wrap", **settings) for each in (backend, "numpy")]
-    assert_same_bytes(*results, f"{name} {settings}")
+    image = noise((2, 6 * refinement, 11 * refinement, 3), dtype)
+
+    def result(backend, margin):
+        source = padded(image, margin * refinement)
+        return warp(backend, source, MAPS[name], border="wrap", **{**settings, "margin": margin})
+
+    margin = settings["margin"]
+    needed = 4 if backends.named(backend).wraps and not margin else margin  # to blend across the seam
+    assert_same_bytes(result(backend, margin), result("numpy", needed), f"{name} {settings}")
 
 
 WRAPS = [
