@@ -182,7 +182,7 @@ static __device__ __forceinline__ bool shade(const Surface& surface, const Shadi
 }
 
 // It needs (columns + 2) + (rows + 2) + columns × rows words of shared memory, counted in samples.
-extern "C" __global__ void __launch_bounds__(128)
+extern "C" __global__ void __launch_bounds__(128, 4)
     scan_surface(Surface surface, Shading shading, View view, Bins bins, Target target, int turns) {
   const int side = SIDE ? SIDE : view.supersample, across = (target.width + blockDim.x - 1) / blockDim.x;
   const int left = blockIdx.x % across * blockDim.x, top = blockIdx.x / across * blockDim.y * turns;

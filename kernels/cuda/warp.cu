@@ -27,7 +27,10 @@ constexpr int tile_side = 64, least_rows = 16, warps = block_size / warp_size,
               strips_across = tile_side / strip_width;
 constexpr int group = group_size<CHANNELS>;
 // Without this the compiler saves registers by redoing, for each pixel, work that does not change.
-constexpr int blocks_per_processor = method == Method::ddt_cubic || method == Method::bicubic ? 2 : 4;
+// Before Turing, the general build needs more of them.
+constexpr int blocks_per_processor = method == Method::ddt_cubic || method == Method::bicubic ? 2
+                                     : CHANNELS == unknown && __CUDA_ARCH__ < 750             ? 2
+                                                                                              : 4;
 
 // These need no floats.
 [[maybe_unused]] constexpr bool is_exact =

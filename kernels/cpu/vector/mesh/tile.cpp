@@ -136,7 +136,7 @@ void paint_all(const Scan& scan, bool touching, Canvas& canvas) {
       const int face = touching ? run.first + step : run.last - step;
       const Triangle t = load_triangle(surface, face);
       Box box = scan.box_of(t).within(extent);
-      if (box.is_empty() | (t.area() <= 0)) continue;
+      if (box.is_empty() || t.area() <= 0) continue;
       box = {box.left - extent.left, box.top - extent.top, box.right - extent.left, box.bottom - extent.top};
       // No edge function, nor any step on the way to one, passes a few times the product of these.
       const int64_t width = greater<int64_t>(t.right(), integers.xs[box.right + lanes - 1]) -

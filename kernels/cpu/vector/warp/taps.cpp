@@ -7,7 +7,6 @@
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
-constexpr int batch = Taps::batch;
 constexpr uint8_t zero_byte = 128;  // in a shuffle
 
 // The same sixteen bytes in each block.
