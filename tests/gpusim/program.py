@@ -47,13 +47,14 @@ class Scope:
     symbols: dict  # name: (space, address)
     after_return: Block | None = None
     labels: dict = field(default_factory=lambda: defaultdict(Block))
-    declared: set = field(default_factory=set)
+    # For the body and each open brace: a mark of its own, and its registers, which hide those outside.
+    declared: list = field(default_factory=lambda: [(object(), set())])
 
 
 @dataclass
 class Step:
     text: str
-    operands: list  # each the name of a special register, a constant, or a register as (scope, name)
+    operands: list  # each the name of a special register, a constant, or a register as (mark, name)
     guard: tuple | None
     fields: dict
 
@@ -78,12 +79,16 @@ class Assembler:
         self.call_stack.append(function.name)
         outer, self.scope = self.scope, scope
         for item in ptx.statements(function.body):
-            if isinstance(item, str):
+            if item == "{":
+                scope.declared.append((object(), set()))
+            elif item == "}":
+                scope.declared.pop()
+            elif isinstance(item, str):
                 self.start_block(scope.labels[item])
             elif isinstance(item, ptx.Variable):
                 self.declare(item)
             elif item.modifiers[:1] == ["reg"] and not item.opcode:
-                scope.declared.update(name.partition("<")[0] for name in item.operands)
+                scope.declared[-1][1].update(name.partition("<")[0] for name in item.operands)
             elif item.modifiers != ["pragma"]:
                 self.add_statement(item)
         self.scope = outer
@@ -115,8 +120,9 @@ class Assembler:
     def value(self, operand):
         if not isinstance(operand, str):
             return operand
-        if operand.rstrip("0123456789") in self.scope.declared or operand in self.scope.declared:
-            return (self.scope, operand)
+        for mark, names in reversed(self.scope.declared):
+            if operand in names or operand.rstrip("0123456789") in names:
+                return (mark, operand)
         if operand in SPECIAL_REGISTERS:
             return operand
         if operand == "_":

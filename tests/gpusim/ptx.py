@@ -14,7 +14,7 @@ _VARIABLE = re.compile(
     r"(?P<name>[\w$]+)\s*(?:\[(?P<count>\d*)\])?\s*(?:=\s*(?P<values>.*))?",
     re.S,
 )
-_STATEMENT = re.compile(r"[\s{}]*(?:([\w$]+):(?!:)|([^;]+);)")
+_STATEMENT = re.compile(r"\s*(?:([{}])|([\w$]+):(?!:)|([^;]+);)")
 _INSTRUCTION = re.compile(r"(?:@(!?[%\w]+)\s+)?([\w.:]+)\s*(.*)", re.S)
 _OPERAND = re.compile(r"\{.*?\}|\[.*?\]|\(.*?\)|[^,\s]+", re.S)
 
@@ -83,10 +83,10 @@ def parse_integer(text):
 
 
 def statements(body):
-    """Yields a str for each label, a Variable for each declaration, and a Statement for the rest."""
-    for label, text in _STATEMENT.findall(body):
-        if label:
-            yield label
+    """Yields a str for each label or brace, a Variable for each declaration, and a Statement for the rest."""
+    for brace, label, text in _STATEMENT.findall(body):
+        if brace or label:
+            yield brace or label
         elif text[0] == "." and (variable := parse_variable(text)):
             yield variable
         elif text.strip():

@@ -28,6 +28,7 @@ EXAMPLES = {
     "dp2a.hi.u32.u32 %0, 0x01000002, 0x03040506, 1;": 777,
     "{.reg .b32 t; add.cc.u32 t, 0xffffffff, 1; addc.u32 %0, 5, 0;}": 6,
     "{.reg .b32 t; sub.cc.u32 t, 0, 1; subc.u32 %0, 5, 0;}": 4,
+    "{.reg .b32 t; mov.b32 t, 1; {.reg .b32 t; mov.b32 t, 2;} mov.b32 %0, t;}": 1,
     "cvt.sat.u8.s32 %0, 300;": 255,
     "cvt.s32.s8 %0, 0x80;": -128,
     "cvt.rni.s32.f32 %0, 0f40200000;": 2,
