@@ -54,9 +54,7 @@ def _resample(job: Job, studied: Study, sampler: Sampler, backend: Backend) -> N
     beside = np.ascontiguousarray if is_host(source) else kinds.to_device
     if studied.is_restored:
         source = beside(store(studied.samples, source.dtype, sampler.opaque)[None])
-    edge = sampler.margin  # `refined` wraps by itself
-    own = source[:, edge : height - edge, edge : width - edge]
-    refined.resample([Job(own, target, geometry)], sampler._replace(method="refined", margin=0), backend)
+    refined.resample([Job(source, target, geometry)], sampler._replace(method="refined"), backend)
 
     mesh, care = studied.mesh, FOR_DRAWINGS if studied.is_drawing else FOR_PHOTOGRAPHS
     known = studied.model

@@ -23,6 +23,9 @@ _BYTES_TO_TRACE = 64  # for each point
 
 
 def resample(jobs: Sequence[Job], sampler: Sampler, backend: Backend) -> None:
+    if margin := sampler.margin:  # each piece gets its own
+        jobs = [job._replace(source=job.source[:, margin:-margin, margin:-margin]) for job in jobs]
+        sampler = sampler._replace(margin=0)
     groups: dict[Schedule, list[Job]] = {}
     for job in jobs:
         for schedule, part in schedules.choose(job, sampler):

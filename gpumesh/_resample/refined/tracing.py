@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gpumesh.backends.jobs import Array, Field, Job, LensGrid, Perspective, Sampler
-from gpumesh.backends.numpy.positions import FARTHEST, through_lens
+from gpumesh.backends.numpy.positions import FARTHEST, through_lens, through_perspective
 
 Ends: TypeAlias = list[tuple[int, int]]  # for x and for y: the least and the greatest whole part
 
@@ -37,12 +37,7 @@ class Tracer:
         if isinstance(mapping, LensGrid):
             grid = (each * mapping.step + mapping.origin for each in (across, down[:, None]))
             return np.stack(through_lens(mapping, *grid), axis=-1)
-        x, y, depth = (a * across + (b * down[:, None] + c) for a, b, c in mapping.matrices[0])
-        depth[depth <= 0] = np.nan
-        inverse, found = np.divide(1, depth, out=depth), np.empty((*depth.shape, 2))
-        np.multiply(x, inverse, out=found[..., 0])
-        np.multiply(y, inverse, out=found[..., 1])
-        return found
+        return np.stack(through_perspective(mapping.matrices[0], across, down[:, None]), axis=-1)
 
     def ends(self, rows: slice, columns: slice) -> Ends:
         points = None

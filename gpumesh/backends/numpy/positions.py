@@ -31,10 +31,15 @@ def source_positions(
     if isinstance(geometry, Affine):
         return _from_fixed(*(a * X + (b * Y + c) for a, b, c in own))
     if isinstance(geometry, Perspective):
-        x, y, depth = (a * X + (b * Y + c) for a, b, c in own)
-        inverse = np.where(depth > 0, 1.0 / depth, np.nan)
-        return _from_real(x * inverse, y * inverse)
+        return _from_real(*through_perspective(own, X, Y))
     return _from_real(own[Y, X, 0].astype(np.float64), own[Y, X, 1].astype(np.float64))
+
+
+def through_perspective(matrix: Array, columns: Array, rows: Array) -> tuple[Array, Array]:
+    """NaN beyond the horizon."""
+    x, y, depth = (a * columns + (b * rows + c) for a, b, c in matrix)
+    inverse = np.where(depth > 0, 1.0 / depth, np.nan)
+    return x * inverse, y * inverse
 
 
 def through_lens(lens: LensGrid, x: Array, y: Array) -> tuple[Array, Array]:
