@@ -35,7 +35,7 @@ struct Couples {
 struct Tables : ColumnTables {
   const int channels;
   Scratch<Couples> couples;
-  bool has_couples = true;
+  bool has_couples = vector_bytes < 64;  // AVX-512 has quicker ways
 
   Tables(const ResizeJob& job, int channels) : ColumnTables(job, 1, 1), channels(channels), couples(vectors) {
     for (int vector = 0; vector < vectors; ++vector) {
