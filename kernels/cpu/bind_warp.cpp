@@ -43,18 +43,15 @@ void call_warp(const SourceArray& source, const TargetArray& target, nb::handle 
   const int64_t margin =
       border == Border::wrap ? nb::cast<int64_t>(sampler.attr("margin")) * settings.refinement : 0;
   require(margin >= 0 && 2 * margin < std::min(images.height, images.width), "the margin leaves no image");
-  const WarpJob job{images, results, settings,
-                    to_mapping(mapping, images.count, results.height * side, results.width * side),
-                    // A known mesh lacks the cells across the seam.
-                    border == Border::wrap && !margin ? Diagonals{} : to_diagonals(bits, images), border,
-                    int(margin), fill, int(side)};
+  // A known mesh lacks the cells across the seam.
+  const Diagonals known = border == Border::wrap && !margin ? Diagonals{} : to_diagonals(bits, images);
+  const Mapping maps = to_mapping(mapping, images.count, results.height * side, results.width * side);
+  const WarpJob job{images, results, settings, maps, known, border, int(margin), fill, int(side)};
   require_alike(job.source, job.target, job.sampler.method);
   require(fill.channels == results.channels && fill.sample_size == results.sample_size &&
               fill.has_packed_pixels(),
           "the fill is not one pixel of the target");
-  run_stage(
-      job, [](const auto& each) { GPUMESH_DISPATCH(warp)
-                                  (each); }, mapping, sampler);
+  run_stage(job, [](const auto& each) { GPUMESH_DISPATCH(warp)(each); }, mapping, sampler);
 }
 
 const Binding binding([](nb::module_& module) {

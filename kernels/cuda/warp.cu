@@ -26,11 +26,11 @@ constexpr bool has_patch = has_diagonals && DIAGONALS != int(Diagonals::given);
 constexpr int tile_side = 64, least_rows = 16, warps = block_size / warp_size,
               strips_across = tile_side / strip_width;
 constexpr int group = group_size<CHANNELS>;
+// These would spill with four blocks: cubics, and before Turing the general build.
+constexpr bool needs_registers =
+    method == Method::ddt_cubic || method == Method::bicubic || (CHANNELS == unknown && __CUDA_ARCH__ < 750);
 // Without this the compiler saves registers by redoing, for each pixel, work that does not change.
-// Before Turing, the general build needs more of them.
-constexpr int blocks_per_processor = method == Method::ddt_cubic || method == Method::bicubic ? 2
-                                     : CHANNELS == unknown && __CUDA_ARCH__ < 750             ? 2
-                                                                                              : 4;
+constexpr int blocks_per_processor = needs_registers ? 2 : 4;
 
 // These need no floats.
 [[maybe_unused]] constexpr bool is_exact =

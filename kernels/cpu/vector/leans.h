@@ -6,8 +6,6 @@
 
 namespace gpumesh::GPUMESH_ISA {
 
-constexpr int short_lanes = 2 * lanes;
-
 // Of a uint8 pixel in each lane. In 256ths of a level, which orders cells exactly as float32 does.
 template <int channels>
 GPUMESH_INLINE Ints light_of_pixels(Ints pixels, bool bgr) {

@@ -12,8 +12,6 @@
 
 namespace gpumesh::GPUMESH_ISA {
 
-constexpr int short_lanes = 2 * lanes;
-
 // Zipping n vectors within blocks leaves each block with lanes from all along them. This moves the lanes
 // beforehand, so that the results come out in order.
 template <int n>

@@ -143,7 +143,7 @@ class WholeRefiner : public TileRefiner {
     const bool calm = job_.refining.noise_floor, plain = job_.lattice.period == 4;
     for (int c = 0; c < count; ++c) {
       const auto place = plain  ? calm ? &WholeRefiner::place<4, true> : &WholeRefiner::place<4, false>
-                          : calm ? &WholeRefiner::place<3, true>
+                         : calm ? &WholeRefiner::place<3, true>
                                 : &WholeRefiner::place<3, false>;
       (this->*place)(y, first + c, details_[c], bounds_[c]);
     }

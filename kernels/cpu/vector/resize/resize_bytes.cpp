@@ -10,11 +10,11 @@
 #include "cpu/vector/resize/alpha.h"
 #include "cpu/vector/resize/resize.h"
 #include "cpu/vector/resize/source_rows.h"
+#include "cpu/vector/simd/in_blocks.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
-constexpr int blocks = vector_bytes / 16;  // byte shuffles reach 16 bytes
 static_assert(ByteBand::most_cells + rows_read_about_cells <= std::min(ByteRows::slots, AlphaRows::slots));
 
 // How to fetch the cells of half a vector of target samples: eight of each sixteen.

@@ -35,7 +35,7 @@
 
 namespace gpumesh::GPUMESH_ISA {
 
-constexpr int vector_bytes = GPUMESH_VECTOR_BYTES, lanes = vector_bytes / 4;
+constexpr int vector_bytes = GPUMESH_VECTOR_BYTES, lanes = vector_bytes / 4, short_lanes = 2 * lanes;
 
 template <class Item, int count>
 struct VectorOf {

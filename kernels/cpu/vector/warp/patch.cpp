@@ -1,6 +1,7 @@
 #include "cpu/vector/warp/patch.h"
 
 #include "cpu/vector/leans.h"
+#include "cpu/vector/simd/in_blocks.h"
 #include "cpu/vector/warp/spans.h"
 
 namespace gpumesh::GPUMESH_ISA {
@@ -141,11 +142,6 @@ struct ByteFormat : Format {
 
 // Zipping works within blocks of 16 bytes. Four pixels at a time are dealt out to those blocks beforehand.
 constexpr int dealt(int lane) { return lane % 4 * (lanes / 4) + lane / 4; }
-template <int items, int half>
-constexpr int zip_in_blocks(int item) {
-  const int block = items / (vector_bytes / 16);
-  return item / block * block + half * block / 2 + item % block / 2 + item % 2 * items;
-}
 
 struct GreyFormat : ByteFormat {
   const uint8_t* light(int y) const { return memory.grey_light[y]; }
@@ -162,13 +158,11 @@ struct GreyFormat : ByteFormat {
                 below = deal(GPUMESH_ISA::load<Bytes>(light(y + 1) + x));
     const Bytes flags = deal(falling);
     const auto put = [to = words + y * usual_layout.row_pitch() + x](int half, Bytes low, Bytes high) {
-      store(to + 2 * half * lanes, pick<zip_in_blocks<short_lanes, 0>>(Shorts(low), Shorts(high)));
-      store(to + (2 * half + 1) * lanes, pick<zip_in_blocks<short_lanes, 1>>(Shorts(low), Shorts(high)));
+      store(to + 2 * half * lanes, zip_in_blocks<0>(Shorts(low), Shorts(high)));
+      store(to + (2 * half + 1) * lanes, zip_in_blocks<1>(Shorts(low), Shorts(high)));
     };
-    put(0, pick<zip_in_blocks<vector_bytes, 0>>(own, Bytes{}),
-        pick<zip_in_blocks<vector_bytes, 0>>(below, flags));
-    put(1, pick<zip_in_blocks<vector_bytes, 1>>(own, Bytes{}),
-        pick<zip_in_blocks<vector_bytes, 1>>(below, flags));
+    put(0, zip_in_blocks<0>(own, Bytes{}), zip_in_blocks<0>(below, flags));
+    put(1, zip_in_blocks<1>(own, Bytes{}), zip_in_blocks<1>(below, flags));
   }
 };
 

@@ -3,18 +3,12 @@
 #include "cpu/vector/warp/taps.h"
 
 #include "cpu/vector/leans.h"
+#include "cpu/vector/simd/in_blocks.h"
 
 namespace gpumesh::GPUMESH_ISA {
 namespace {
 
 constexpr uint8_t zero_byte = 128;  // in a shuffle
-
-// The same sixteen bytes in each block.
-Bytes in_each_block(const uint8_t (&block)[16]) {
-  uint8_t bytes[vector_bytes];
-  for (int k = 0; k < vector_bytes; k += 16) std::memcpy(bytes + k, block, 16);
-  return load<Bytes>(bytes);
-}
 
 // From a word for each lane, or two for a double.
 template <class Sample>
@@ -52,7 +46,7 @@ Taps::Taps(const WarpJob& job, int before, bool prefers_bytes)
     else
       light[k] = at[word][job.source.channels > 2 ? channels[byte] : 0], corners[k] = at[1 + word % 2][byte];
   }
-  to_light_ = in_each_block(light), to_corners_ = in_each_block(corners);
+  to_light_ = to_every_block(light), to_corners_ = to_every_block(corners);
 }
 
 GPUMESH_INLINE Ints Taps::has_cell(int k, int right, int down) const {
